@@ -1,0 +1,33 @@
+BIN := .venv/bin
+PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
+
+.PHONY: setup demo test lint types bench clean
+
+setup:
+	@tools/setup.sh
+
+demo: setup
+	@mkdir -p build/demo
+	@cat LICENSE README.md docs/*.md docs/images/* > build/demo/sent.bin
+	$(BIN)/coopradio run demo --input build/demo/sent.bin --output build/demo/received.bin \
+		--report build/demo --compare
+	cmp build/demo/sent.bin build/demo/received.bin
+
+test: lint types
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy cannot follow the package map in pyproject.toml, so it gets the same tree as links.
+types: setup
+	@mkdir -p build/typing/coopradio
+	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typing/coopradio/$$name; done
+	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p coopradio
+
+bench: setup
+	$(BIN)/python bench/run.py
+
+clean:
+	rm -rf build .venv *.egg-info

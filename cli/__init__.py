@@ -1,0 +1,1 @@
+"""The `coopradio` command: thin commands, terminal output and reports."""

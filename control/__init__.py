@@ -1,0 +1,1 @@
+"""The control plane: ZMQ messages, the controller, the nodes' client and retransmission."""

@@ -1,0 +1,1 @@
+"""All signal processing, channel models, plans and planners. Needs no GNU Radio."""

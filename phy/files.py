@@ -1,0 +1,47 @@
+"""Writing a result so that it is there whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from coopradio.phy.errors import InputError
+
+
+class PendingFile:
+    """A hidden file beside `target`, which takes its place only on `commit`.
+
+    It is created at once, so that a path that cannot be written is refused before any work.
+    """
+
+    def __init__(self, target: Path | str) -> None:
+        self.target = Path(os.path.realpath(target))
+        if self.target.exists() and not self.target.is_file():
+            raise InputError(f"{target} is a folder or a device. Name a file to write.")
+        hidden = f".{self.target.name[:100]}.{secrets.token_hex(4)}.part"
+        self.path = self.target.with_name(hidden)
+        try:
+            self.path.touch(exist_ok=False)
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {target}: {error.strerror}. "
+                "Name a file in a folder that exists and that you may write to."
+            ) from None
+
+    def commit(self) -> None:
+        self.path.replace(self.target)
+
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
+
+
+@contextmanager
+def atomic(target: Path | str) -> Iterator[Path]:
+    """A path to write to, which becomes `target` if the block ends without an exception."""
+    pending = PendingFile(target)
+    try:
+        yield pending.path
+        pending.commit()
+    finally:
+        pending.discard()

@@ -1,0 +1,1 @@
+"""The stages of the source, the relay and the destination."""
