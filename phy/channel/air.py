@@ -1,0 +1,180 @@
+"""What one receiver hears: the sum of its links, with noise, DC and clipping, as a stream."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from coopradio.phy.channel.interpolation import TAPS
+from coopradio.phy.channel.propagation import (
+    BLOCK_SAMPLES,
+    Link,
+    Propagation,
+    as_stream,
+    whole_blocks,
+)
+from coopradio.phy.errors import InputError
+from coopradio.phy.kernel import Complexes, Floats, kernel
+
+LATENCY_SAMPLES = BLOCK_SAMPLES + TAPS
+"""The most by which the output lags the slowest input, with both on the receiver's clock."""
+
+
+class Air:
+    """y = clip(Σ links + w + dc), where w ~ CN(0, noise_power) and I and Q are clipped apart.
+
+    Transmitter `index` feeds `links[index]`. The output is the same, bit for bit, however pushes
+    and pulls are chunked, provided that nothing else draws from `rng`. It takes no lock.
+
+    >>> from coopradio.phy.channel import Fading, awgn
+    >>> rng = np.random.default_rng(1)
+    >>> air = Air([Link(Fading(awgn(), 0, rng), gain=2, delay_samples=1)], 0, rng)
+    >>> air.push(0, np.array([1, 2, 3], np.complex64))
+    >>> air.end(0)
+    >>> air.pull().real.tolist(), air.finished
+    ([0.0, 2.0, 4.0, 6.0], True)
+    """
+
+    def __init__(
+        self,
+        links: Sequence[Link],
+        noise_power: float,
+        rng: np.random.Generator,
+        dc: complex = 0,
+        clip_level: float | None = None,
+    ) -> None:
+        if not links:
+            raise InputError("The receiver has no link to keep time by. Give one, even of gain 0.")
+        if not 0 <= noise_power < math.inf:
+            raise InputError(f"The noise power is {noise_power:g}. Give a finite power, 0 or more.")
+        if not cmath.isfinite(dc):
+            raise InputError(f"The DC offset is {dc}. Give a finite number.")
+        if clip_level is not None and not clip_level > 0:
+            raise InputError(f"The clip level is {clip_level:g}. Give a positive level, or none.")
+        self.clipped = 0
+        """How many of the samples pulled so far had I or Q clipped."""
+        self._streams = [_Stream(Propagation(link)) for link in links]
+        self._noise_rms = math.sqrt(noise_power / 2)
+        self._rng = rng
+        self._dc = np.complex64(dc)
+        self._clip_level = clip_level
+        self._pulled = 0
+        self._spare = np.empty(0, np.complex64)  # the rest of the last block, before noise
+
+    def push(self, index: int, samples: Complexes) -> None:
+        """Take a copy of more of a transmitter's continuous stream."""
+        stream = self._stream(index)
+        if stream.outputs_in_all is not None:
+            raise InputError(f"Stream {index} has ended. Push all of its samples before ending it.")
+        stream.append(as_stream(samples))
+
+    def end(self, index: int) -> None:
+        """Close a transmitter's stream. Zeros follow."""
+        stream = self._stream(index)
+        stream.outputs_in_all = stream.propagation.outputs_in_all(stream.pushed)
+
+    def pull(self, limit: int | None = None) -> Complexes:
+        """All the receiver samples that can be computed now, or the first `limit` of them."""
+        if limit is not None and limit < 0:
+            raise InputError(f"Cannot pull {limit} samples. Give a limit of 0 or more.")
+        count = self._ready() - self._pulled
+        out = self._signal(count if limit is None else min(count, limit))
+        self._pulled += len(out)
+        if self._noise_rms:
+            noise = self._rng.standard_normal(2 * len(out), np.float32)
+            noise *= np.float32(self._noise_rms)
+            out += noise.view(np.complex64)
+        if self._dc:
+            out += self._dc
+        if self._clip_level is not None:
+            self.clipped += _clip(out.view(np.float32), np.float32(self._clip_level))
+        return out
+
+    def backlog(self, index: int) -> int:
+        """How many of a transmitter's samples have been pushed but not yet heard in the output."""
+        stream = self._stream(index)
+        heard = max(0, round(stream.propagation.position(self._pulled)))
+        return max(0, stream.pushed - heard)
+
+    def set_gain(self, index: int, gain: float) -> None:
+        """Change a link's amplitude gain, from the next block on."""
+        propagation = self._stream(index).propagation
+        propagation.link = replace(propagation.link, gain=gain)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every stream has ended and its last echo has been pulled."""
+        return all(
+            stream.outputs_in_all is not None and stream.outputs_in_all <= self._pulled
+            for stream in self._streams
+        )
+
+    def _stream(self, index: int) -> "_Stream":
+        if not 0 <= index < len(self._streams):
+            raise InputError(f"There is no link {index}. Use 0 to {len(self._streams) - 1}.")
+        return self._streams[index]
+
+    def _ready(self) -> int:
+        """The slowest open stream sets the pace. Once all have ended, the longest sets the end."""
+        running = [s for s in self._streams if s.outputs_in_all is None]
+        if running:
+            return min(s.propagation.outputs_ready(s.pushed) for s in running)
+        return max(s.outputs_in_all or 0 for s in self._streams)
+
+    def _signal(self, count: int) -> Complexes:
+        """The next `count` samples of the sum of the links."""
+        spare = len(self._spare)
+        out = np.zeros(spare + whole_blocks(max(0, count - spare)), np.complex64)
+        out[:spare] = self._spare
+        if len(out) > spare:
+            for stream in self._streams:
+                stream.add_to(out[spare:], self._pulled + spare)
+        self._spare = out[count:].copy()
+        return out[:count]
+
+
+class _Stream:
+    """The part of a transmitter's stream that the receiver has yet to hear."""
+
+    def __init__(self, propagation: Propagation) -> None:
+        self.propagation = propagation
+        self.pushed = 0
+        self.outputs_in_all: int | None = None  # known once the stream has ended
+        self._buffer = np.empty(0, np.complex64)
+        self._head = self._tail = 0
+
+    def append(self, samples: Complexes) -> None:
+        if self._tail + len(samples) > len(self._buffer):
+            kept = self._buffer[self._head : self._tail]
+            # Leaving as much room again as is moved keeps the total time linear.
+            needed = 2 * len(kept) + len(samples)
+            if needed > len(self._buffer):
+                self._buffer = np.empty(needed + needed // 2, np.complex64)
+            self._buffer[: len(kept)] = kept
+            self._head, self._tail = 0, len(kept)
+        self._buffer[self._tail : self._tail + len(samples)] = samples
+        self._tail += len(samples)
+        self.pushed += len(samples)
+
+    def add_to(self, out: Complexes, first_output: int) -> None:
+        """Add this link's share of the next blocks, and drop the samples that are done with."""
+        kept = self._buffer[self._head : self._tail]
+        first_input = self.pushed - len(kept)
+        if len(kept):
+            self.propagation.add(out, first_output, kept, first_input)
+        done = self.propagation.oldest_input(first_output + len(out)) - first_input
+        self._head += min(max(done, 0), len(kept))
+
+
+@kernel
+def _clip(samples: Floats, level: np.float32) -> int:
+    """Clip interleaved I and Q in place, and count the samples that changed."""
+    clipped = 0
+    for n in range(len(samples) // 2):
+        i, q = samples[2 * n], samples[2 * n + 1]
+        clipped += int((abs(i) > level) | (abs(q) > level))
+        samples[2 * n] = min(max(i, -level), level)
+        samples[2 * n + 1] = min(max(q, -level), level)
+    return clipped
