@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from coopradio.phy.channel.interpolation import TAPS
+from coopradio.phy.channel.noise import add_noise
 from coopradio.phy.channel.propagation import (
     BLOCK_SAMPLES,
     Link,
@@ -56,12 +57,12 @@ class Air:
         self.clipped = 0
         """How many of the samples pulled so far had I or Q clipped."""
         self._streams = [_Stream(Propagation(link)) for link in links]
-        self._noise_rms = math.sqrt(noise_power / 2)
+        self._noise_power = noise_power
         self._rng = rng
         self._dc = np.complex64(dc)
         self._clip_level = clip_level
         self._pulled = 0
-        self._spare = np.empty(0, np.complex64)  # the rest of the last block, before noise
+        self._spare = np.empty(0, np.complex64)  # the rest of the last block
 
     def push(self, index: int, samples: Complexes) -> None:
         """Take a copy of more of a transmitter's continuous stream."""
@@ -80,12 +81,8 @@ class Air:
         if limit is not None and limit < 0:
             raise InputError(f"Cannot pull {limit} samples. Give a limit of 0 or more.")
         count = self._ready() - self._pulled
-        out = self._signal(count if limit is None else min(count, limit))
+        out = self._arriving(count if limit is None else min(count, limit))
         self._pulled += len(out)
-        if self._noise_rms:
-            noise = self._rng.standard_normal(2 * len(out), np.float32)
-            noise *= np.float32(self._noise_rms)
-            out += noise.view(np.complex64)
         if self._dc:
             out += self._dc
         if self._clip_level is not None:
@@ -123,14 +120,16 @@ class Air:
             return min(s.propagation.outputs_ready(s.pushed) for s in running)
         return max(s.outputs_in_all or 0 for s in self._streams)
 
-    def _signal(self, count: int) -> Complexes:
-        """The next `count` samples of the sum of the links."""
+    def _arriving(self, count: int) -> Complexes:
+        """The next `count` samples of the sum of the links and the noise."""
         spare = len(self._spare)
         out = np.zeros(spare + whole_blocks(max(0, count - spare)), np.complex64)
         out[:spare] = self._spare
         if len(out) > spare:
             for stream in self._streams:
                 stream.add_to(out[spare:], self._pulled + spare)
+            if self._noise_power:
+                add_noise(out[spare:], self._noise_power, self._rng)
         self._spare = out[count:].copy()
         return out[:count]
 

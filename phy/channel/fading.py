@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopradio.phy.channel.profiles import Gains, Profile
+from coopradio.phy.channel.series import cos_sin
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Reals, kernel
 
@@ -59,12 +60,12 @@ class Fading:
 def _sum_sinusoids(
     times: Reals, frequencies: Reals, phases_cycles: Reals, scales: Gains, gains: Gains
 ) -> None:
-    real = np.empty(len(frequencies), np.float32)
-    imag = np.empty(len(frequencies), np.float32)
+    terms = np.empty((2, len(frequencies)), np.float32)
+    real, imag = terms[0], terms[1]
     for t in range(len(times)):
         time = times[t]
         for m in range(len(frequencies)):
-            real[m], imag[m] = _cos_sin(frequencies[m] * time + phases_cycles[m])
+            real[m], imag[m] = cos_sin(frequencies[m] * time + phases_cycles[m])
         for path in range(len(scales)):
             sum_real = sum_imag = np.float32(0)
             for m in range(SINUSOIDS):
@@ -72,16 +73,3 @@ def _sum_sinusoids(
                 sum_real += real[at]
                 sum_imag += imag[at]
             gains[t, path] = scales[path] * complex(sum_real, sum_imag)
-
-
-@kernel
-def _cos_sin(cycles: float) -> tuple[np.float32, np.float32]:
-    """cos and sin of 2π · cycles to 1e-6, by series in the half angle: libm does not vectorise."""
-    half = np.float32(cycles - np.rint(cycles)) * np.float32(np.pi)
-    square = half * half
-    cos = sin = one = np.float32(1)
-    for n in range(12, 0, -2):
-        cos = one - cos * square * np.float32(1 / (n * (n - 1)))
-        sin = one - sin * square * np.float32(1 / (n * (n + 1)))
-    sin *= half
-    return cos * cos - sin * sin, (sin + sin) * cos

@@ -9,12 +9,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coopradio.phy.channel.fading import Fading
-from coopradio.phy.channel.interpolation import BAND_EDGE, REACH_SAMPLES, path_filters
+from coopradio.phy.channel.interpolation import BAND_EDGE, REACH_SAMPLES, TAPS, path_filters
 from coopradio.phy.channel.profiles import MAX_DELAY_SAMPLES
 from coopradio.phy.errors import InputError
-from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, kernel
 
 MAX_CLOCK_PPM = 1000
 
@@ -76,7 +77,8 @@ class Propagation:
             self._step //= 2
         carrier = np.exp(1j * (2 * np.pi * link.offset * np.arange(self._step) + link.phase))
         self._carrier = np.array([carrier.real, carrier.imag], np.float32)
-        self._fixed = None if turn_radians else self._filters(np.zeros(1, np.int64))
+        fraction = np.array([-link.delay_samples % 1.0])
+        self._fixed = None if turn_radians else self._filters([0], fraction)
 
     def oldest_input(self, output: int) -> int:
         """No receiver sample from `output` on needs a transmitter sample before this one."""
@@ -102,28 +104,29 @@ class Propagation:
 
         `samples` is the transmitter's stream from `first_input` on. The rest of it counts as zero.
         """
+        source = samples.view(np.float32)
         for start in range(0, len(out), _BATCH_SAMPLES):
             batch = out[start : start + _BATCH_SAMPLES]
             first = first_output + start
             edges = np.arange(first, first + len(batch) + 1, self._step)
-            filters, shifts = self._fixed or self._filters(edges)
-            _cross_fade(
-                samples.view(np.float32),
-                edges + (shifts - first_input),
-                filters,
-                self._carrier,
-                float(self.link.gain),
-                float(self.link.offset),
-                first,
-                batch.view(np.float32),
-            )
+            whole, fractions = np.divmod(edges * self._drift - self.link.delay_samples, 1)
+            # Where in `samples` the first tap of each edge's filter falls.
+            starts = edges + whole.astype(np.int64)
+            starts -= first_input + self._memory + REACH_SAMPLES - 1
+            sounding = _sounding(source, starts, self._step, self._memory + TAPS)
+            if not len(sounding):
+                continue
+            filters = self._fixed
+            if filters is None:
+                filters = np.zeros((len(edges), 2, self._memory + TAPS), np.float32)
+                filters[sounding] = self._filters(edges[sounding], fractions[sounding])
+            gain, offset = float(self.link.gain), float(self.link.offset)
+            target = batch.view(np.float32)
+            _cross_fade(source, starts, filters, self._carrier, gain, offset, first, target)
 
-    def _filters(self, edges: Indices) -> tuple[Floats, Indices]:
-        """Each edge's filter h and shift s: near that edge, y[n] = Σ_k h[k] x[n + s + k]."""
-        whole, fractions = np.divmod(edges * self._drift - self.link.delay_samples, 1)
-        gains = self.link.fading.gains(edges)
-        filters = path_filters(gains, fractions, self._delays_samples, self._memory)
-        return filters, whole.astype(np.int64) - (self._memory + REACH_SAMPLES - 1)
+    def _filters(self, times: ArrayLike, fractions: Reals) -> Floats:
+        gains = self.link.fading.gains(times)
+        return path_filters(gains, fractions, self._delays_samples, self._memory)
 
 
 def propagate(samples: Complexes, link: Link) -> Complexes:
@@ -146,6 +149,21 @@ def as_stream(samples: Complexes) -> Complexes:
 def whole_blocks(samples: int) -> int:
     """A count of samples, rounded up to whole blocks."""
     return samples + -samples % BLOCK_SAMPLES
+
+
+@kernel
+def _sounding(samples: Floats, starts: Indices, step: int, taps: int) -> Indices:
+    """The edges whose filters meet anything but zeros in the step before or the step after."""
+    edges = np.empty(len(starts), np.int64)
+    count = 0
+    for edge, start in enumerate(starts):
+        span = samples[2 * max(0, start - step) : 2 * max(0, start + step + taps)]
+        sounding = False
+        for n in range(len(span)):
+            sounding |= span[n] != 0
+        edges[count] = edge
+        count += sounding
+    return edges[:count]
 
 
 @kernel
