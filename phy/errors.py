@@ -22,3 +22,7 @@ def nearest(word: object, choices: Iterable[object]) -> str:
     close = get_close_matches(str(word).lower()[:80], names, n=1, cutoff=0.3)
     hint = f'Did you mean "{close[0]}"? ' if close else ""
     return f"{hint}The choices are {', '.join(names)}."
+
+
+def exit_status(error: BaseException) -> int:
+    return 2 if isinstance(error, InputError) else 1

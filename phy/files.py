@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +29,7 @@ class PendingFile:
                 f"Cannot write {target}: {error.strerror}. "
                 "Name a file in a folder that exists and that you may write to."
             ) from None
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
 
     def commit(self) -> None:
         self.path.replace(self.target)

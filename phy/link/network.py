@@ -1,0 +1,28 @@
+"""What all nodes agree on beforehand."""
+
+from dataclasses import dataclass
+
+from coopradio.phy.ofdm.grid import Grid
+from coopradio.phy.plan import Plan
+
+
+@dataclass(frozen=True)
+class Network:
+    """
+    fallback            the plan that works with no controller
+    relays              how many there are
+    payload_bytes       the usual length of a payload
+    peak_power          the most that a plan may put on one carrier of one node
+    number              tells this network's bursts from a neighbour's
+    guard_samples       silence after each frame
+    turnaround_samples  silence before each relay slot, beyond what the receiver needs
+    """
+
+    grid: Grid
+    fallback: Plan
+    relays: int = 1
+    payload_bytes: int = 500
+    peak_power: float = 4.0
+    number: int = 0
+    guard_samples: int = 160
+    turnaround_samples: int = 0

@@ -1,0 +1,122 @@
+"""What the stages of one node share: its plans, its counters, and those who listen to it."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import Lock
+from typing import Generic, TypeVar
+
+from coopradio.phy.combining import SOURCE, Combined
+from coopradio.phy.kernel import Floats
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.timetable import Turn, timetable
+from coopradio.phy.observation import Observation
+from coopradio.phy.ofdm.header import Header
+from coopradio.phy.plan import Plan
+from coopradio.phy.recent import Recent
+
+DESTINATION = -1
+"""The destination's address. The other nodes go by their numbers as senders."""
+
+PLANS_KEPT = 256
+
+Event = TypeVar("Event")
+
+
+def node_name(address: int) -> str:
+    names = {SOURCE: "the source", DESTINATION: "the destination"}
+    return names.get(address, f"relay {address - 1}")
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class LinkReport:
+    """Each data carrier's linear SNR at reference power, in a burst that ended at sample `time`."""
+
+    sender: int
+    receiver: int
+    time: int
+    snr: Floats
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Reception:
+    """The copies of one frame, by sender, and their combination."""
+
+    header: Header
+    time: int
+    plan: Plan
+    copies: dict[int, Observation]
+    combined: Combined
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A decoded frame. Its payload is to be trusted only if `ok`."""
+
+    header: Header
+    time: int
+    payload: bytes
+    ok: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Transmission:
+    """A frame that the source will send from sample `start`."""
+
+    header: Header
+    start: int
+    plan: Plan
+
+
+class Listeners(list[Callable[[Event], None]], Generic[Event]):
+    """Functions to call with each event."""
+
+    def __call__(self, event: Event) -> None:
+        for listener in self:
+            listener(event)
+
+
+class Station:
+    """One node, at `address`: 0 for the source, r + 1 for relay r, or DESTINATION."""
+
+    def __init__(self, network: Network, address: int) -> None:
+        network.grid.check_on_air()
+        self.network, self.address = network, address
+        self.counters: Counter[str] = Counter()
+        self.energy = self.payload_energy = 0.0
+        """What was sent, in units of one carrier at reference power for one FFT length."""
+        self.envelope_bytes = 0
+        """The part of each payload that is not the user's data, as a file's segment number is."""
+        self.notes: Counter[str] = Counter()
+        """The planner's notes, each with the number of frames that were sent under it."""
+        self.on_transmission: Listeners[Transmission] = Listeners()
+        self.on_link: Listeners[LinkReport] = Listeners()
+        self.on_reception: Listeners[Reception] = Listeners()
+        self.on_outcome: Listeners[Outcome] = Listeners()
+        self.on_unknown_plan: Listeners[int] = Listeners()
+        self._plans: Recent[int, Plan] = Recent(PLANS_KEPT)
+        self._lock = Lock()
+
+    def learn(self, plan: Plan) -> bool:
+        """Keep a plan, in place of the one that was learnt longest ago. True if it is new."""
+        with self._lock:
+            return self._plans.put(plan.id, plan)
+
+    def plan(self, plan_id: int) -> Plan | None:
+        if plan_id == self.network.fallback.id:
+            return self.network.fallback
+        with self._lock:
+            return self._plans.get(plan_id)
+
+    def look_up(self, header: Header) -> tuple[Plan, Turn] | None:
+        """The plan that a header names and the sender's turn in it, if the two agree."""
+        plan = self.plan(header.plan_id)
+        if plan is None:
+            self.counters["unknown_plans"] += 1
+            self.on_unknown_plan(header.plan_id)
+            return None
+        turn = timetable(self.network, plan, header.length).turns.get(header.sender)
+        if turn is None or (turn.slot, turn.symbols) != (header.slot, header.symbols):
+            self.counters["headers_mismatched"] += 1
+            return None
+        return plan, turn

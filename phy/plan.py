@@ -1,0 +1,216 @@
+"""The Plan: immutable data that says how one frame is sent."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coopradio.phy.coding import code_named
+from coopradio.phy.constellation import MAX_BITS
+from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.framing import frame_bits
+from coopradio.phy.kernel import Bits, Indices, Reals
+from coopradio.phy.loading import Loading
+
+MAX_RELAYS = 8
+MAX_POWER = 1e30
+PLAN_ID_BYTES = 3
+
+Mode = Literal["af", "df", "df-crc", "df-snr"]
+
+
+@dataclass(frozen=True, eq=False)
+class Forwarding:
+    """What one relay does in its slot. Arrays run over the carriers on which the relay sends.
+
+    relay           which relay, from 0
+    mode            af amplifies; df decodes and always forwards; df-crc forwards good frames;
+                    df-snr forwards the carriers on which it expects under `threshold_ser`
+    power           0 where it sends nothing. All zeros is a burst that only sounds the channel
+    source_carrier  a permutation: carrier k repeats this one of the source's. None keeps them
+    bits            a modulation of its own for the whole codeword. None repeats the symbols
+    """
+
+    relay: int
+    mode: Mode
+    power: Reals
+    source_carrier: Indices | None = None
+    bits: Bits | None = None
+    threshold_ser: float = 0.1
+
+    def __post_init__(self) -> None:
+        if self.mode not in get_args(Mode):
+            raise InputError(
+                f'A relay has no mode "{self.mode}". {nearest(self.mode, get_args(Mode))}'
+            )
+        if not 0 <= self.relay < MAX_RELAYS:
+            raise InputError(f"Relays are numbered from 0 to {MAX_RELAYS - 1}, not {self.relay}.")
+        if not 0 < self.threshold_ser <= 1:
+            raise InputError("A relay's threshold_ser must be above 0 and at most 1.")
+        _store(self, relay=int(self.relay), threshold_ser=float(self.threshold_ser))
+        _store(self, power=_power(self.power))
+        count = len(self.power)
+        if self.source_carrier is not None:
+            if not np.array_equal(np.sort(self.source_carrier), np.arange(count)):
+                raise InputError(f"source_carrier must hold each of 0 to {count - 1} once.")
+            _store(self, source_carrier=_frozen(self.source_carrier, np.int64))
+        if self.bits is not None:
+            if self.mode not in ("df", "df-crc") or self.source_carrier is not None:
+                raise InputError("Only df and df-crc, with no permutation, can change modulation.")
+            _store(self, bits=_bits(self.bits, self.power))
+
+    def from_source(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Rearrange the last axis from the source's carriers to the relay's."""
+        return values if self.source_carrier is None else values[..., self.source_carrier]
+
+    def to_source(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Undo `from_source`."""
+        order = self.source_carrier
+        return values if order is None else values[..., np.argsort(order)]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How one frame is sent. Arrays run over the data carriers, lowest frequency first.
+
+    code   a name in `coopradio.phy.coding.CODES`
+    bits   0 to 8 on each carrier
+    power  the source's, relative to the reference; 0 exactly where there are no bits
+    slots  the relay slots in order. Relays in one slot send at once, on disjoint carriers
+    notes  what the planner wants the user to know. They are no part of the plan's identity
+    """
+
+    code: str
+    bits: Bits
+    power: Reals
+    slots: Sequence[Sequence[Forwarding]] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __post_init__(self) -> None:
+        code_named(self.code)
+        _store(self, power=_power(self.power), slots=tuple(map(tuple, self.slots)))
+        _store(self, bits=_bits(self.bits, self.power), notes=tuple(self.notes))
+        relays = [forwarding.relay for _, forwarding in self.forwardings()]
+        if len(set(relays)) < len(relays) or not all(self.slots):
+            raise InputError("Each slot needs a relay, and a relay sends in one slot at most.")
+        for _, forwarding in self.forwardings():
+            self._check(forwarding)
+        for slot in self.slots:
+            if len(slot) > 1 and np.sum([each.power > 0 for each in slot], axis=0).max() > 1:
+                raise InputError("Relays that share a slot must send on different carriers.")
+
+    def _check(self, forwarding: Forwarding) -> None:
+        if len(forwarding.power) != len(self.power):
+            raise InputError(
+                f"Relay {forwarding.relay} has {len(forwarding.power)} powers, "
+                f"but the plan has {len(self.power)} carriers."
+            )
+        if (
+            forwarding.bits is None
+            and forwarding.power[forwarding.from_source(self.bits) == 0].any()
+        ):
+            raise InputError(f"Relay {forwarding.relay} has power on a carrier with no bits.")
+
+    def forwardings(self) -> Iterator[tuple[int, Forwarding]]:
+        """Each relay's part, with its slot. The source's slot is 0, so these count from 1."""
+        for number, slot in enumerate(self.slots, start=1):
+            for forwarding in slot:
+                yield number, forwarding
+
+    @cached_property
+    def loading(self) -> Loading:
+        """The source's loading."""
+        return Loading(self.bits, self.power)
+
+    @cached_property
+    def relay_loadings(self) -> dict[int, Loading]:
+        """Each relay's loading, by its number."""
+        loadings = {}
+        for _, each in self.forwardings():
+            bits = each.from_source(self.bits) if each.bits is None else each.bits
+            loadings[each.relay] = Loading(_frozen(bits * (each.power > 0), np.uint8), each.power)
+        return loadings
+
+    def coded_bits(self, payload_bytes: int) -> int:
+        """The length of one frame's codeword."""
+        return code_named(self.code).coded_bits(frame_bits(payload_bytes))
+
+    @cached_property
+    def digest(self) -> bytes:
+        """A hash of the content, the same on every machine."""
+        return hashlib.sha256(_content(self)).digest()
+
+    @cached_property
+    def id(self) -> int:
+        """The start of the digest, which travels in each burst's header."""
+        return int.from_bytes(self.digest[:PLAN_ID_BYTES], "big")
+
+    def as_dict(self) -> dict[str, Any]:
+        """The fields as plain lists and numbers, for JSON."""
+        plain: dict[str, Any] = _plain(self)
+        return plain
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> "Plan":
+        slots = [[Forwarding(**each) for each in slot] for slot in plain["slots"]]
+        return cls(**{**plain, "slots": slots})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Plan) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return self.id
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    if is_dataclass(value):
+        return {each.name: _plain(getattr(value, each.name)) for each in fields(value)}
+    return value
+
+
+def _content(value: Any) -> bytes:
+    if isinstance(value, np.ndarray):
+        # Single precision hides the last-digit differences between maths libraries.
+        return b"[%d]" % len(value) + value.astype("<f4").tobytes()
+    if isinstance(value, tuple):
+        return b"(" + b",".join(map(_content, value)) + b")"
+    if isinstance(value, str | int | float):
+        return repr(value).encode()
+    # Unset fields are left out, so that a new optional field changes no existing id.
+    named = ((each.name, getattr(value, each.name)) for each in fields(value) if each.compare)
+    return _content(tuple(pair for pair in named if pair[1] is not None))
+
+
+def _store(instance: object, **values: object) -> None:
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+def _frozen(values: ArrayLike, dtype: type) -> NDArray[Any]:
+    array: NDArray[Any] = np.array(values, dtype)
+    array.flags.writeable = False
+    return array
+
+
+def _power(values: ArrayLike) -> Reals:
+    power = _frozen(np.add(values, 0.0), np.float64)  # adding turns −0.0 into 0.0
+    if power.ndim != 1 or not ((power >= 0) & (power <= MAX_POWER)).all():
+        raise InputError(f"A plan needs one power for each carrier, from 0 to {MAX_POWER:g}.")
+    return power
+
+
+def _bits(values: ArrayLike, power: Reals) -> Bits:
+    bits = np.asarray(values)
+    if bits.shape != power.shape or ((bits < 0) | (bits > MAX_BITS) | (bits % 1 != 0)).any():
+        raise InputError(f"A plan needs a whole number of bits, 0 to {MAX_BITS}, for each carrier.")
+    if not bits.any() or ((bits > 0) != (power > 0)).any():
+        raise InputError("A plan needs some bits, and power on exactly the carriers that have any.")
+    return _frozen(bits, np.uint8)

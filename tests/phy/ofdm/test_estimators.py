@@ -1,0 +1,111 @@
+"""Each estimator alone, against the truth and against a plain NumPy twin."""
+
+import numpy as np
+import pytest
+from rig import gaussian, noisy, path
+
+from coopradio.phy import channel
+from coopradio.phy.ofdm.acquisition import acquire
+from coopradio.phy.ofdm.denoising import bases, denoise
+from coopradio.phy.ofdm.detection import detect
+from coopradio.phy.ofdm.estimation import estimate
+from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
+from coopradio.phy.ofdm.header import Header, head_symbols
+from coopradio.phy.ofdm.modulation import modulate
+from coopradio.phy.ofdm.spectrum import ramp, spectrum, tables
+from coopradio.phy.ofdm.training import cover_steps
+
+GRID = Grid()
+KNOWN = head_symbols(GRID, Header(sequence=7))
+LEAD = 800
+HEAD = np.pad(modulate(GRID, KNOWN), LEAD)
+
+
+def test_modulation_is_the_textbook_sum_with_a_cyclic_prefix():
+    tones = np.exp(2j * np.pi * np.outer(GRID.bins, np.arange(-16, 64)) / 64)
+    expected = REFERENCE_RMS / np.sqrt(52) * KNOWN @ tones
+    assert np.allclose(modulate(GRID, KNOWN), expected.ravel(), atol=1e-6)
+    assert np.mean(abs(expected[:, 16:]) ** 2) == pytest.approx(REFERENCE_RMS**2)
+
+
+@pytest.mark.parametrize("size", [32, 64, 128, 2048])
+def test_the_kernel_fft_equals_numpy(size):
+    samples, out = gaussian(np.random.default_rng(0), size + 9), np.empty(size, np.complex64)
+    spectrum(samples, 5, 0.5j, ramp(size, 0.01, 2.0), tables(Grid(size, 8, size // 2)), out)
+    turned = 2 * (samples[5:-4] - 0.5j) * np.exp(-0.02j * np.pi * np.arange(size))
+    assert np.allclose(out, np.fft.fft(turned), atol=1e-5 * size)
+
+
+def test_detection_equals_its_plain_twin():
+    samples = noisy(path(np.tile(HEAD[300:-300], 4), 3, offset=0.003))[: 80 * 95] + 5
+    metric = {}
+    for start in range(0, len(samples) - 400, 16):
+        symbols = samples[start : start + 400].reshape(5, 80).astype(complex)
+        symbols -= symbols.mean(axis=1, keepdims=True)
+        energy = (abs(symbols) ** 2).sum(axis=1)
+        products = (symbols[1:] * symbols[:-1].conj()).sum(axis=1) @ cover_steps(GRID).conj()
+        metric[start] = products / (energy[1:] + energy[:-1]).sum() * 2
+    peaks = [
+        max((s for s in metric if abs(s - true) < 300), key=lambda s: abs(metric[s]))
+        for true in 500 + 1960 * np.arange(4)
+    ]
+    found = detect(GRID, samples)
+    assert [start for start, _ in found] == peaks
+    expected = [np.angle(metric[start]) / (160 * np.pi) for start in peaks]
+    assert [offset for _, offset in found] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("carriers", np.linspace(-10, 10, 13))
+def test_acquisition_finds_the_offset_and_centres_the_window(carriers):
+    samples = noisy(path(HEAD, 10, offset=carriers / 64))
+    [rough] = detect(GRID, samples)
+    start, offset = acquire(GRID, samples, *rough)
+    assert offset * 64 == pytest.approx(carriers, abs=0.02)
+    assert abs(start - (LEAD - 8)) <= 1
+
+
+@pytest.mark.parametrize(
+    ("taps", "delays"),
+    [([1, 0.9j], [0, 16]), ([1, 0.2], [0, 15]), ([0.2, 1], [0, 14]), ([0.1, 1, 0.1], [0, 8, 16])],
+)
+def test_the_window_keeps_every_echo_within_the_prefix(taps, delays):
+    samples = noisy(path(HEAD, 30, channel.taps(taps, delays)))
+    start, _ = acquire(GRID, samples, *detect(GRID, samples)[0])
+    assert max(delays) - 16 <= start - LEAD <= 0
+
+
+def test_the_estimate_finds_snr_drift_and_dc():
+    found = []
+    for seed in range(40):
+        samples = noisy(path(HEAD, 35, offset=0.05, ppm=80), seed) + (30 + 40j)
+        found.append(estimate(GRID, samples[LEAD - 8 :], 0.05, KNOWN))
+    snr_db = 10 * np.log10(np.mean([each.snr() for each in found]) / GRID.carrier_gain)
+    assert snr_db == pytest.approx(35, abs=0.2)
+    assert np.mean([each.drift for each in found]) / 80 == pytest.approx(-80e-6, rel=0.05)
+    assert np.mean([abs(each.dc - (30 + 40j)) ** 2 for each in found]) < 3 / (12 * 64)
+
+
+def test_an_interfering_tone_marks_down_only_its_own_carrier():
+    tone = 3 * np.exp(2j * np.pi * 10 / 64 * np.arange(len(HEAD))).astype(np.complex64)
+    snr = estimate(GRID, (noisy(path(HEAD, 20)) + tone)[LEAD - 8 :], 0.0, KNOWN).snr()
+    assert snr[GRID.bins == 10] < 1
+    assert np.median(snr) > 100
+
+
+@pytest.mark.parametrize(
+    ("profile", "least_gain_db"),
+    [
+        (channel.rayleigh(), 10),
+        (channel.hiperlan2_a(20e6), 5.5),
+        (channel.uniform(16), 3),
+        (channel.uniform(64), -0.1),
+    ],
+)
+def test_denoising_gains_what_the_delay_spread_allows(profile, least_gain_db):
+    rng, errors = np.random.default_rng(1), []
+    for truth in profile.response(profile.draw(rng, (300,)), GRID.bins / 64):
+        truth = truth / np.sqrt(np.mean(abs(truth) ** 2))
+        estimated = truth + 0.1 * gaussian(rng, 52)
+        denoise(estimated, 0.01, bases(GRID), tables(GRID))
+        errors.append(np.mean(abs(estimated - truth) ** 2))
+    assert -10 * np.log10(np.mean(errors) / 0.01) > least_gain_db

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rig import observe
+
+from coopradio.phy.ofdm import header as header_module
+from coopradio.phy.ofdm.grid import Grid
+from coopradio.phy.ofdm.header import HEADER_BYTES, Header, decode_header, head_symbols
+
+WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 2)
+headers = st.builds(Header, *(st.integers(0, 2**width - 1) for width in WIDTHS))
+
+
+@given(headers, st.integers(0, 8 * HEADER_BYTES - 1))
+def test_a_header_returns_whole_and_any_flipped_bit_is_caught(header, bit):
+    packed = bytearray(header.pack())
+    assert Header.unpack(bytes(packed)) == header
+    packed[bit // 8] ^= 1 << bit % 8
+    assert Header.unpack(bytes(packed)) is None
+
+
+@given(headers, st.sampled_from([Grid(), Grid(preamble="long"), Grid(1024, 64, 768, 64)]))
+def test_a_header_crosses_its_carriers(header, grid):
+    sent = head_symbols(grid, header)[grid.preamble_symbols :, : grid.data_carriers]
+    assert decode_header(grid, observe(sent, 3.0, np.random.default_rng(0))) == header
+
+
+def test_another_version_is_not_read(monkeypatch):
+    monkeypatch.setattr(header_module, "VERSION", 2)
+    packed = Header().pack()
+    monkeypatch.undo()
+    assert Header.unpack(packed) is None
+
+
+def test_a_value_too_wide_for_its_field_is_an_error():
+    with pytest.raises(ValueError, match="does not fit"):
+        Header(sender=16).pack()
+
+
+def test_the_head_takes_twelve_symbols_at_reference_power():
+    head = head_symbols(Grid(), Header())
+    assert head.shape == (12, 52)
+    assert np.allclose(abs(head), 1)

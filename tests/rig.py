@@ -1,0 +1,136 @@
+"""What the tests share: nodes run stage by stage, the installed command, and some statistics."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from coopradio.phy import channel
+from coopradio.phy.link.burst import Burst
+from coopradio.phy.link.combiner import Combiner
+from coopradio.phy.link.decoder import Decoder
+from coopradio.phy.link.demodulator import Demodulator
+from coopradio.phy.link.encoder import Encoder, address
+from coopradio.phy.link.forwarder import Forwarder
+from coopradio.phy.link.modulator import Modulator
+from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.phy.observation import Observation
+from coopradio.phy.ofdm.grid import REFERENCE_RMS
+from coopradio.scenario import load
+
+ROOT = Path(__file__).parent.parent
+COMMAND = str(Path(sys.executable).with_name("coopradio"))
+
+
+def network(**keys):
+    """A network from scenario keys written as section__key."""
+    return load(settings={key.replace("__", "."): value for key, value in keys.items()}).network()
+
+
+def station(net, place, plan=None):
+    node = Station(net, place)
+    if plan:
+        node.learn(plan)
+    return node
+
+
+def lay_out(bursts, length):
+    stream = np.zeros(length, np.complex64)
+    for burst in bursts:
+        stream[burst.start : burst.start + len(burst.values)] += burst.values
+    return stream
+
+
+def payloads(count, length, seed=0):
+    rng = np.random.default_rng(seed)
+    return [rng.bytes(length) for _ in range(count)]
+
+
+def send(net, data, plan=None, jitter=23):
+    """The source's stream. Frames start at every place within the detector's steps."""
+    source, now, bursts = station(net, 0), net.guard_samples, []
+    for sequence, payload in enumerate(data):
+        burst, table = address(source, payload, plan or net.fallback, now, sequence)
+        bursts += Modulator(source).push(Encoder(source).push([burst]))
+        now += table.samples + net.guard_samples + sequence % jitter
+    return lay_out(bursts, now + 8 * net.grid.symbol_samples)
+
+
+def through(node, stream, *stages, chunk=100_000):
+    synchroniser, chain, out = Synchroniser(node), [stage(node) for stage in stages], []
+    for first in range(0, len(stream), chunk):
+        items = synchroniser.push(stream[first : first + chunk])
+        for stage in chain:
+            items = stage.push(items)
+        out += [item for item in items if isinstance(item, Burst)]
+    return out
+
+
+def relay(net, stream, index=0, plan=None):
+    """A relay's stream, and the relay."""
+    node = station(net, index + 1, plan)
+    return lay_out(through(node, stream, Demodulator, Forwarder, Modulator), len(stream)), node
+
+
+def receive(net, stream, plan=None, node=None, chunk=100_000):
+    """The payloads that a destination delivers, and its counters."""
+    node = node or station(net, DESTINATION, plan)
+    bursts = through(node, stream, Demodulator, Combiner, Decoder, chunk=chunk)
+    return [burst.values.tobytes() for burst in bursts], node.counters
+
+
+def path(stream, snr_db, profile=None, offset=0.0, ppm=0.0, delay=0.0, doppler=0.0, seed=0):
+    """A stream as it arrives, at a level that `noisy` turns into this SNR."""
+    fading = channel.Fading(profile or channel.awgn(), doppler, np.random.default_rng(seed))
+    gain = 10 ** (snr_db / 20) / REFERENCE_RMS
+    heard = channel.propagate(stream, channel.Link(fading, gain, delay, offset, 1 + ppm * 1e-6))
+    return np.pad(heard, (0, max(len(stream) - len(heard), 0)))[: len(stream)]
+
+
+def gaussian(rng, shape):
+    return (
+        rng.standard_normal((*np.atleast_1d(shape), 2), np.float32) * np.float32(0.5**0.5)
+    ).view(np.complex64)[..., 0]
+
+
+def noisy(stream, seed=0):
+    return stream + gaussian(np.random.default_rng(seed), len(stream))
+
+
+def observe(symbols, snr, rng):
+    """Unit-power symbols through white noise, at a linear SNR for each carrier."""
+    w = np.broadcast_to(np.float32(snr), symbols.shape).copy()
+    return Observation(symbols + gaussian(rng, symbols.shape) / np.sqrt(w), w)
+
+
+def plausible(errors, trials, probability):
+    """Whether a count lies in the central 99.9% of its binomial distribution."""
+    low, high = stats.binom.interval(0.999, trials, probability)
+    return low <= errors <= high
+
+
+def coopradio(*arguments, cwd=None, status=0, timeout=200):
+    """Run the installed command, and check its exit status and that it shows no traceback."""
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=timeout
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def coopradio_json(*arguments, **keywords):
+    return json.loads(coopradio(*arguments, "--json", **keywords).stdout)
+
+
+def sets(**keys):
+    """--set options from keys written as section__key."""
+    return [
+        part
+        for key, value in keys.items()
+        for part in ("--set", f"{key.replace('__', '.')}={value}")
+    ]
