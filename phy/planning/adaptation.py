@@ -1,0 +1,125 @@
+"""From link reports to plans: what the controller decides, with no sockets in it."""
+
+import traceback
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.kernel import Reals
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.planning.planner import ChannelState, Planner
+
+SOUNDING_FRAMES = 16
+"""A relay that has had no slot for this many frames is given one, to measure its link."""
+
+Pair = tuple[int, int]
+
+
+class Adaptation:
+    """Keeps the newest report of each link, and plans from those that are not stale.
+
+    A link is stale once `stale_frames` frames have been sent over it with no report.
+    """
+
+    def __init__(self, planner: Planner, network: Network, stale_frames: int) -> None:
+        self._planner, self._network, self._stale_frames = planner, network, stale_frames
+        self._snr: dict[Pair, Reals] = {}
+        self._unheard: dict[Pair, int] = {}
+        self._reported: set[Pair] = set()
+        self._idle = [SOUNDING_FRAMES] * network.relays
+        self._frame = 0
+        self._plan = network.fallback
+
+    def hear(self, report: LinkReport) -> None:
+        link = report.sender, report.receiver
+        self._snr[link] = report.snr.astype(np.float64)
+        self._reported.add(link)
+
+    def decide(self, frame: int) -> Plan:
+        """The plan for the source's frames from number `frame` on."""
+        self._age(max(frame - self._frame, 0))
+        self._frame = frame
+        network = self._network
+        if not self._planner.adaptive or not self._snr:
+            self._plan = network.fallback
+        else:
+            plan = checked_plan(self._planner, channel_state(self._snr, network), network)
+            self._plan = self._with_soundings(plan or network.fallback)
+        return self._plan
+
+    def _age(self, frames: int) -> None:
+        scheduled = self._plan.relay_loadings
+        for relay in range(self._network.relays):
+            self._idle[relay] = 0 if relay in scheduled else self._idle[relay] + frames
+        for link in list(self._snr):
+            if link in self._reported:
+                self._unheard[link] = 0
+            elif link[0] == SOURCE or link[0] - 1 in scheduled:
+                self._unheard[link] += frames
+                if self._unheard[link] >= self._stale_frames:
+                    del self._snr[link]
+        self._reported.clear()
+
+    def _with_soundings(self, plan: Plan) -> Plan:
+        silence = np.zeros(len(plan.bits))
+        soundings = [
+            [Forwarding(relay, "df", silence)]
+            for relay, idle in enumerate(self._idle)
+            if idle >= SOUNDING_FRAMES
+            and relay not in plan.relay_loadings
+            and (SOURCE, relay + 1) in self._snr
+        ]
+        return replace(plan, slots=[*plan.slots, *soundings]) if soundings else plan
+
+
+def channel_state(snr: Mapping[Pair, Reals], network: Network) -> ChannelState:
+    """The state from each link's SNRs by (sender, receiver). A missing link is dead."""
+    carriers, relays = network.grid.data_carriers, range(1, network.relays + 1)
+
+    def rows(links: list[Pair]) -> Reals:
+        found = [snr.get(link, np.zeros(carriers)) for link in links]
+        return np.reshape(found, (len(links), carriers))
+
+    return ChannelState(
+        rows([(SOURCE, DESTINATION)])[0],
+        rows([(SOURCE, relay) for relay in relays]),
+        rows([(relay, DESTINATION) for relay in relays]),
+    )
+
+
+def checked_plan(planner: Planner, state: ChannelState, network: Network) -> Plan | None:
+    """The planner's answer, once it is known to fit the network: a user may have written it."""
+    who = f"The planner {type(planner).__name__}"
+    try:
+        plan = planner.plan(state, network)
+    except InputError as error:
+        raise InputError(f"{who} failed: {error}") from None
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        cause = f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+        raise JobError(f"{who} failed: {cause}.") from error
+    if plan is None:
+        return None
+    if not isinstance(plan, Plan):
+        raise InputError(f"{who} returned a {type(plan).__name__}. It must return a Plan or None.")
+    if problem := misfit(plan, network):
+        raise InputError(f"{who} made a plan that {problem}.")
+    return plan
+
+
+def misfit(plan: Plan, network: Network) -> str | None:
+    """Why a network cannot use a plan, or None if it can."""
+    if len(plan.bits) != network.grid.data_carriers:
+        return f"has {len(plan.bits)} carriers, where there are {network.grid.data_carriers}"
+    if any(relay >= network.relays for relay in plan.relay_loadings):
+        return f"uses relay {max(plan.relay_loadings)}, where link.relays is {network.relays}"
+    loadings = chain([plan.loading], plan.relay_loadings.values())
+    if max(loading.power.max() for loading in loadings) > network.peak_power * (1 + 1e-6):
+        return "exceeds link.peak_power_db. Keep every power within network.peak_power"
+    return None

@@ -1,0 +1,34 @@
+"""Margin-adaptive loading: a given number of bits for the least power."""
+
+import numpy as np
+
+from coopradio.phy.kernel import Indices, Reals
+
+
+def greedy_steps(cost: Reals, steps: int) -> Indices:
+    """How many loading steps each carrier takes, cheapest first.
+
+    `cost[l, k]` is carrier k's whole power after l + 1 steps, or infinity where it cannot take
+    them. If too few steps are possible, all are taken. Where each step on a carrier costs more
+    than the one before, one sort gives the optimum that adding a step at a time would find.
+
+    >>> greedy_steps(np.array([[1.0, 2.0, 9.0], [5.0, 10.0, np.inf]]), 3).tolist()
+    [2, 1, 0]
+    """
+    with np.errstate(invalid="ignore"):
+        prices = np.maximum.accumulate(np.diff(cost, axis=0, prepend=0), axis=0).ravel()
+    cheapest = np.argsort(prices, kind="stable")[:steps]
+    affordable = cheapest[np.isfinite(prices[cheapest])]
+    return np.bincount(affordable % cost.shape[1], minlength=cost.shape[1])
+
+
+def after_steps(table: Reals, steps: Indices) -> Reals:
+    """Each carrier's entry in a table laid out like `cost`, or 0 where it took no step."""
+    return np.where(steps > 0, table[steps - 1, np.arange(len(steps))], 0.0)
+
+
+def shortfall_note(carried: int, wanted: int) -> tuple[str, ...]:
+    """What a planner tells the user when it had to lower the rate."""
+    if carried >= wanted:
+        return ()
+    return (f"the peak power could not carry {wanted} bits a symbol, so the rate was lowered",)

@@ -1,0 +1,89 @@
+"""Reading a scenario from a file or a shipped example, with `--set` values on top."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from coopradio.phy.errors import InputError, nearest
+from coopradio.scenario.model import Scenario, with_settings
+from coopradio.scenario.taps import read_taps
+from coopradio.scenario.text import parse_toml, read_text
+from coopradio.scenario.validation import validate
+
+MAX_SCENARIO_BYTES = 2**20
+
+
+def examples() -> dict[str, Path]:
+    """The shipped scenarios, by name."""
+    return {path.stem: path for path in sorted((Path(__file__).parent / "examples").glob("*.toml"))}
+
+
+def load(name: str | Path | None = None, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """The scenario in a TOML file, or the shipped example of that name, or else the defaults.
+
+    >>> load(settings={"link.relaying": "af"}).link.relaying
+    'af'
+    """
+    scenario = read(name, settings or {})
+    scenario.check_planner()
+    return scenario
+
+
+def read(name: str | Path | None, settings: Mapping[str, Any]) -> Scenario:
+    """`load`, without yet holding the planner to the scenario's own carriers."""
+    document: dict[str, Any] = {}
+    if name is not None:
+        path = _find(name)
+        document = parse_toml(read_text(path, "scenario", MAX_SCENARIO_BYTES), str(name))
+        _resolve_files(document, path.parent)
+    document = with_settings(document, settings)
+    _resolve_files(document, Path())
+    return validate(Scenario, document)
+
+
+def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
+    """Values by key from `section.key=value` texts. A value is TOML, or else a bare word.
+
+    >>> parse_settings(["channel.sr_snr_db=[20, 15]", "link.code=conv-k7-1/2"])
+    {'channel.sr_snr_db': [20, 15], 'link.code': 'conv-k7-1/2'}
+    """
+    settings = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (equals and key.strip() and value.strip()):
+            raise InputError(
+                f'--set takes section.key=value, such as link.relaying=af, not "{text[:80]}".'
+            )
+        settings[key.strip().lower()] = parse_value(value)
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    try:
+        [value] = parse_toml(f"value = {text}", "--set").values()
+    except ValueError:
+        return text.strip()
+    return value
+
+
+def _find(name: str | Path) -> Path:
+    path, shipped = Path(name), examples()
+    if str(name) in shipped and not path.is_file():
+        return shipped[str(name)]
+    if path.suffix == "" and len(path.parts) == 1 and len(path.name) < 256 and not path.exists():
+        raise InputError(f'There is no file or example called "{name}". {nearest(name, shipped)}')
+    return path
+
+
+def _resolve_files(document: dict[str, Any], folder: Path) -> None:
+    """Take in the files that a scenario names, so that it stands alone from here on."""
+    planner, channel = document.get("planner"), document.get("channel")
+    if isinstance(planner, dict) and isinstance(name := planner.get("name"), str):
+        place, _, attribute = name.rpartition(":")
+        if place.endswith(".py"):
+            planner["name"] = f"{(folder / place).resolve()}:{attribute}"
+    if isinstance(channel, dict) and isinstance(channel.get("taps"), str):
+        values, delays_s = read_taps(folder / channel["taps"])
+        channel["taps"] = [(value.real, value.imag) for value in values.tolist()]
+        if delays_s is not None:
+            channel["tap_delays_ns"] = (delays_s * 1e9).tolist()

@@ -1,0 +1,103 @@
+"""The emulated world of one scenario and seed: its oscillators, its links and its noise.
+
+Only the emulator, the `ideal` model and the keeper of virtual time may look at this.
+"""
+
+import numpy as np
+
+from coopradio.phy import channel
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.ofdm.grid import REFERENCE_RMS
+from coopradio.scenario.model import Scenario
+
+NOISE_POWER = 1e-5
+"""Every receiver's noise, so that a link at 30 dB arrives at the level at which it was sent."""
+
+# Each use of randomness has its own stream, so that changing one setting leaves the rest alone.
+_CLOCK, _FADING, _PATH, _NOISE = range(4)
+
+
+class World:
+    """Nodes go by their addresses. Each `trial` is an independent draw."""
+
+    def __init__(self, scenario: Scenario, trial: int = 0) -> None:
+        self._scenario, self._settings, self._trial = scenario, scenario.channel, trial
+        self.profile = self._profile()
+
+    def senders(self, receiver: int) -> range:
+        """Whom a node hears. A relay has no use for other relays, so it hears the source alone."""
+        return range(1 + self._scenario.link.relays if receiver == DESTINATION else 1)
+
+    def snr(self, sender: int, receiver: int) -> float:
+        """A link's mean linear SNR at reference power, over the whole sampled band."""
+        settings = self._settings
+        if (sender, receiver) == (SOURCE, DESTINATION):
+            return 10 ** (settings.sd_snr_db / 10)
+        relay, snr_db = (
+            (receiver, settings.sr_snr_db) if sender == SOURCE else (sender, settings.rd_snr_db)
+        )
+        return 10 ** ((snr_db[relay - 1] if isinstance(snr_db, list) else snr_db) / 10)
+
+    def clock_rate(self, node: int) -> float:
+        """A node's oscillator over its nominal frequency, for carrier and sample clock alike."""
+        return 1 + self._rng(_CLOCK, node).uniform(-1, 1) * self._settings.clock_ppm * 1e-6
+
+    def link(self, sender: int, receiver: int) -> channel.Link:
+        radio, settings = self._scenario.radio, self._settings
+        ratio = self.clock_rate(sender) / self.clock_rate(receiver)
+        doppler = settings.doppler_hz / radio.sample_rate_hz
+        delay, turns = self._rng(_PATH, sender, receiver).random(2)
+        return channel.Link(
+            channel.Fading(self.profile, doppler, self._rng(_FADING, sender, receiver)),
+            gain=self.gain(self.snr(sender, receiver)),
+            delay_samples=delay * settings.delay_samples,
+            offset=(ratio - 1) * radio.carrier_hz / radio.sample_rate_hz,
+            clock_ratio=ratio,
+            phase=2 * np.pi * turns,
+        )
+
+    def air(self, receiver: int) -> channel.Air:
+        """What one node hears. Its inputs are the `senders`, in order."""
+        self._scenario.check_emulation()
+        rng, dc_db, clip_db = (
+            self._rng(_NOISE, receiver),
+            self._settings.dc_db,
+            self._settings.clip_db,
+        )
+        dc = 0j if dc_db is None else _above_noise(dc_db) * np.exp(2j * np.pi * rng.random())
+        links = [self.link(sender, receiver) for sender in self.senders(receiver)]
+        return channel.Air(
+            links, NOISE_POWER, rng, dc, None if clip_db is None else _above_noise(clip_db)
+        )
+
+    @staticmethod
+    def gain(snr: float) -> float:
+        """The amplitude gain of a link with this linear SNR."""
+        return float(np.sqrt(snr * NOISE_POWER) / REFERENCE_RMS)
+
+    def _profile(self) -> channel.Profile:
+        settings, rate_hz = self._settings, self._scenario.radio.sample_rate_hz
+        match settings.profile:
+            case "awgn":
+                return channel.awgn()
+            case "rayleigh":
+                return channel.rayleigh()
+            case "hiperlan2-a":
+                return channel.hiperlan2_a(rate_hz)
+            case "uniform":
+                return channel.uniform(settings.paths)
+            case "exponential":
+                return channel.exponential(settings.paths, settings.decay_samples)
+            case "taps":
+                values = [complex(*tap) if isinstance(tap, tuple) else tap for tap in settings.taps]
+                delays_ns = settings.tap_delays_ns
+                return channel.taps(values, delays_ns and np.multiply(delays_ns, 1e-9 * rate_hz))
+
+    def _rng(self, use: int, *nodes: int) -> np.random.Generator:
+        key = (self._trial, use, *(node - DESTINATION for node in nodes))
+        return np.random.default_rng(np.random.SeedSequence(self._scenario.seed, spawn_key=key))
+
+
+def _above_noise(decibels: float) -> float:
+    return float(np.sqrt(NOISE_POWER) * 10 ** (decibels / 20))
