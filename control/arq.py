@@ -1,0 +1,65 @@
+"""Selective repeat: which payload the source sends next."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from coopradio.phy.ofdm.header import SEQUENCES
+
+
+@dataclass(slots=True)
+class Frame:
+    """`due` is the sample by which the destination has dealt with its latest transmission."""
+
+    sequence: int
+    payload: bytes
+    sent: int = 0
+    due: int = 0
+
+    @property
+    def attempt(self) -> int:
+        """The header's count of its earlier transmissions: 0, 1, 2, 3, 1, 2, …"""
+        return (self.sent - 1) % 3 + 1 if self.sent else 0
+
+
+class SelectiveRepeat:
+    """Lost frames go before new ones. A frame is lost if it is due and not acknowledged."""
+
+    def __init__(self, retransmit: bool) -> None:
+        self._retransmit = retransmit
+        self._sequence = 0
+        self.fresh: deque[bytes] = deque()
+        self._lost: deque[Frame] = deque()
+        self.in_flight: dict[int, Frame] = {}
+        self.losses_in_a_row = 0
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._lost or self.fresh)
+
+    def take(self) -> Frame:
+        if self._lost:
+            return self._lost.popleft()
+        frame = Frame(self._sequence, self.fresh.popleft())
+        self._sequence = (self._sequence + 1) % SEQUENCES
+        return frame
+
+    def sent(self, frame: Frame, due: int) -> None:
+        frame.sent, frame.due = frame.sent + 1, due
+        self.in_flight[frame.sequence] = frame
+
+    def settle(self, delivered: Iterable[int], until: int) -> int:
+        """Take in the news up to sample `until`, and return how many frames it acknowledged."""
+        arrived = set(delivered)
+        before = len(self.in_flight) + len(self._lost)
+        self._lost = deque(frame for frame in self._lost if frame.sequence not in arrived)
+        for sequence in arrived:
+            self.in_flight.pop(sequence, None)
+        acknowledged = before - len(self.in_flight) - len(self._lost)
+        overdue = [frame for frame in self.in_flight.values() if frame.due <= until]
+        for frame in overdue:
+            del self.in_flight[frame.sequence]
+        if self._retransmit:
+            self._lost.extend(overdue)
+            self.losses_in_a_row = 0 if acknowledged else self.losses_in_a_row + len(overdue)
+        return acknowledged

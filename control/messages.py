@@ -1,0 +1,168 @@
+"""The control plane's messages: one JSON object to a ZMQ frame. docs/control.md describes each."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from coopradio.phy.errors import InputError
+from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome
+from coopradio.phy.plan import MAX_RELAYS, Mode, Plan
+
+MAX_MESSAGE_BYTES = 2**20
+MAX_LINKS = 16
+MAX_OUTCOMES = 4096
+_MAX_CARRIERS = 2048
+
+Address = Annotated[int, Field(ge=DESTINATION, le=MAX_RELAYS)]
+PlanId = Annotated[int, Field(ge=0, lt=2**24)]
+Sequence = Annotated[int, Field(ge=0, lt=2**16)]
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+Time = Annotated[int, Field(gt=-(2**62), lt=2**62)]
+Numbers = Annotated[list[float], Field(max_length=_MAX_CARRIERS)]
+Integers = Annotated[
+    list[Annotated[int, Field(ge=0, le=_MAX_CARRIERS)]], Field(max_length=_MAX_CARRIERS)
+]
+
+
+class Body(BaseModel):
+    # Unknown fields are ignored, so that a later release can add some within one version.
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
+
+
+class ForwardingBody(Body):
+    relay: int
+    mode: Mode
+    power: Numbers
+    source_carrier: Integers | None = None
+    bits: Integers | None = None
+    threshold_ser: float
+
+
+class PlanBody(Body):
+    """A Plan's fields, and its id, which the receiver works out again."""
+
+    id: PlanId
+    code: str
+    bits: Integers
+    power: Numbers
+    slots: Annotated[
+        list[Annotated[list[ForwardingBody], Field(max_length=MAX_RELAYS)]],
+        Field(max_length=MAX_RELAYS),
+    ]
+    notes: Annotated[list[Annotated[str, Field(max_length=500)]], Field(max_length=8)] = []
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        return cls.model_validate({"id": plan.id, **plan.as_dict()})
+
+    def plan(self) -> Plan:
+        plan = Plan.from_dict(self.model_dump(exclude={"id"}))
+        if plan.id != self.id:
+            raise InputError("A plan does not match its id.")
+        return plan
+
+
+class LinkBody(Body):
+    sender: Address
+    time: Time
+    snr_db: Annotated[
+        list[Annotated[float, Field(ge=-100, le=200)]], Field(max_length=_MAX_CARRIERS)
+    ]
+
+    @classmethod
+    def of(cls, report: LinkReport) -> Self:
+        decibels = 10 * np.log10(np.clip(report.snr.astype(np.float64), 1e-10, 1e20))
+        return cls(sender=report.sender, time=report.time, snr_db=decibels.round(2).tolist())
+
+    def report(self, receiver: int) -> LinkReport:
+        snr = 10 ** (np.array(self.snr_db) / 10)
+        return LinkReport(self.sender, receiver, self.time, snr.astype(np.float32))
+
+
+class OutcomeBody(Body):
+    sequence: Sequence
+    plan_id: PlanId
+    time: Time
+    ok: bool
+
+    @classmethod
+    def of(cls, outcome: Outcome) -> Self:
+        header = outcome.header
+        return cls(
+            sequence=header.sequence, plan_id=header.plan_id, time=outcome.time, ok=outcome.ok
+        )
+
+
+class Message(Body):
+    version: Literal[1] = 1
+
+
+class FromNode(Message):
+    node: Address
+
+
+class Report(FromNode):
+    """What a receiver measured. It has now reported all that ended by its sample `clock`."""
+
+    kind: Literal["report"] = "report"
+    clock: Time | None = None
+    links: Annotated[list[LinkBody], Field(max_length=MAX_LINKS)] = []
+    outcomes: Annotated[list[OutcomeBody], Field(max_length=MAX_OUTCOMES)] = []
+
+
+class Poll(FromNode):
+    """The source, about to send its `frame`th frame, asks for news up to its sample `until`."""
+
+    kind: Literal["poll"] = "poll"
+    frame: Count
+    until: Time
+
+
+class Ack(FromNode):
+    """A receiver now has this plan."""
+
+    kind: Literal["ack"] = "ack"
+    plan_id: PlanId
+
+
+class Fetch(FromNode):
+    """A receiver met a plan that it does not have."""
+
+    kind: Literal["fetch"] = "fetch"
+    plan_id: PlanId
+
+
+class Push(Message):
+    """A plan for a receiver to keep and acknowledge."""
+
+    kind: Literal["push"] = "push"
+    plan: PlanBody
+
+
+class Grant(Message):
+    """The answer to the poll with this `until`: the plan to use, and the frames that arrived."""
+
+    kind: Literal["grant"] = "grant"
+    until: Time
+    plan: PlanBody
+    delivered: Annotated[list[Sequence], Field(max_length=MAX_OUTCOMES)]
+
+
+AnyMessage = Report | Poll | Ack | Fetch | Push | Grant
+_PARSER: TypeAdapter[AnyMessage] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="kind")])
+
+
+def encode(message: Message) -> bytes:
+    return message.model_dump_json(exclude_none=True).encode()
+
+
+def decode(data: bytes) -> AnyMessage | None:
+    """None for anything oversize, malformed or of another version."""
+    if len(data) > MAX_MESSAGE_BYTES:
+        return None
+    try:
+        message = _PARSER.validate_json(data)
+    except ValidationError:
+        return None
+    return message if "version" in message.model_fields_set else None

@@ -1,0 +1,121 @@
+"""The source's scheduler: when each frame goes, under which plan, and when to ask for news."""
+
+from collections import deque
+
+from coopradio.control.arq import SelectiveRepeat
+from coopradio.control.client import Client
+from coopradio.phy.channel import LATENCY_SAMPLES
+from coopradio.phy.errors import JobError
+from coopradio.phy.link.burst import Item, Mark
+from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.encoder import address
+from coopradio.phy.link.station import Station
+from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS
+from coopradio.scenario.sections import Control
+
+_TRIES_BEFORE_FALLBACK = 4
+
+
+class DeadLinkError(JobError):
+    """`control.give_up_frames` frames in a row were lost."""
+
+
+class Sender:
+    """Lays frames end to end on the source's clock.
+
+    With a controller it polls every `replan_frames` frames, for news of all but the last
+    `feedback_frames − 1`. Virtual time stands still until the answer comes.
+    """
+
+    def __init__(self, station: Station, settings: Control, retransmit: bool) -> None:
+        self._station, self._settings, self._network = station, settings, station.network
+        self._queue = SelectiveRepeat(retransmit)
+        self._plan = self._network.fallback
+        self._now = self._network.guard_samples
+        self._dues: deque[int] = deque(maxlen=settings.feedback_frames)
+        self._polled_at = 0
+        self._promised = False
+        self.ended = False
+        """True once the last payload has been offered."""
+        self.polling = False
+        # A burst passes the air and a receiver twice, by way of a relay.
+        lag = RECEIVER_LAG_SYMBOLS * self._network.grid.symbol_samples
+        self.drain_samples = 2 * (LATENCY_SAMPLES + lag) + 64
+        """The silence after which every node has dealt with all that was due."""
+
+    @property
+    def backlog(self) -> int:
+        return len(self._queue.fresh)
+
+    @property
+    def resting(self) -> bool:
+        """Nothing is left to do, and no payload is promised."""
+        queue = self._queue
+        return not (self._promised or self.polling or queue.waiting or queue.in_flight)
+
+    def end(self) -> None:
+        """No more payloads will come."""
+        self.ended, self._promised = True, False
+
+    def offer(self, payload: bytes, last: bool | None = None) -> None:
+        """Queue a payload. `last=False` promises another, for which virtual time will wait."""
+        self._queue.fresh.append(payload)
+        self._promised = last is False
+        if last:
+            self.end()
+
+    def step(self, client: Client | None) -> list[Item]:
+        """The next frame, or the silence before a poll, or nothing if it must wait."""
+        queue, frames = self._queue, self._station.counters["frames_sent"]
+        if client:
+            self._take_feedback(client)
+            if self.polling:
+                return []
+            replan = frames - self._polled_at >= self._settings.replan_frames
+            if replan and len(self._dues) == self._dues.maxlen:
+                return self._poll(client, frames, self._dues[0])
+            if queue.in_flight and not queue.waiting and not self._promised:
+                return self._poll(client, frames, self._dues[-1])
+        return self._send(track=client is not None) if queue.waiting else []
+
+    def drain(self) -> list[Item]:
+        """Silence that lets an emulation finish with every frame sent so far."""
+        return self._idle_until(self._dues[-1] + self.drain_samples) if self._dues else []
+
+    def _idle_until(self, time: int) -> list[Item]:
+        self._now = max(self._now, time)
+        return [Mark(self._now)]
+
+    def _poll(self, client: Client, frames: int, until: int) -> list[Item]:
+        self.polling, self._polled_at = True, frames
+        client.poll(frames, until)
+        return self._idle_until(until + self.drain_samples)
+
+    def _take_feedback(self, client: Client) -> None:
+        while client.feedback:
+            news = client.feedback.popleft()
+            self.polling, self._plan = False, news.plan
+            self._station.counters["frames_acknowledged"] += self._queue.settle(
+                news.delivered, news.until
+            )
+        if self._queue.losses_in_a_row >= self._settings.give_up_frames:
+            raise DeadLinkError(
+                f"The link is dead: the last {self._queue.losses_in_a_row} frames were all lost."
+            )
+
+    def _send(self, track: bool) -> list[Item]:
+        station, network, frame = self._station, self._network, self._queue.take()
+        # Should the planner be wrong about the channel, the fallback plan may still get through.
+        doubt = frame.sent >= _TRIES_BEFORE_FALLBACK and frame.sent % 2 == 0
+        plan = network.fallback if doubt else self._plan
+        burst, table = address(
+            station, frame.payload, plan, self._now, frame.sequence, frame.attempt
+        )
+        samples = table.samples
+        self._dues.append(
+            self._now + patience_samples(network, samples) + network.grid.symbol_samples
+        )
+        if track:
+            self._queue.sent(frame, self._dues[-1])
+        self._now += samples + network.guard_samples
+        return [burst, Mark(self._now)]

@@ -1,0 +1,63 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coopradio.control import messages
+from coopradio.control.messages import LinkBody, PlanBody, Poll, Push, decode, encode
+from coopradio.phy.errors import InputError
+from coopradio.phy.link.station import LinkReport
+from coopradio.phy.plan import Forwarding, Plan
+
+PLAN = Plan("none", [2, 4], [0.1, 1 / 3], [[Forwarding(0, "af", [0.7, 0], [1, 0])]], ("a note",))
+POLL = {"version": 1, "kind": "poll", "node": 0, "frame": 4, "until": 9000}
+
+
+def test_the_wire_format_is_as_documented():
+    assert json.loads(encode(Poll(node=0, frame=4, until=9000))) == POLL
+
+
+def test_a_plan_crosses_exactly():
+    plan = decode(encode(Push(plan=PlanBody.of(PLAN)))).plan.plan()
+    assert (plan, plan.notes, plan.power.tolist()) == (PLAN, PLAN.notes, [0.1, 1 / 3])
+
+
+def test_a_plan_that_does_not_match_its_id_is_refused():
+    with pytest.raises(InputError):
+        PlanBody.of(PLAN).model_copy(update={"bits": [4, 2]}).plan()
+
+
+def test_a_report_keeps_a_hundredth_of_a_decibel():
+    snr = np.float32([1e-3, 7, 1e6])
+    assert LinkBody.of(LinkReport(0, 1, 5, snr)).report(1).snr == pytest.approx(snr, rel=2e-3)
+
+
+def test_the_largest_plan_fits_a_message():
+    power, order = np.random.default_rng(0).random(2048) * 1e-7, np.arange(2048)
+    plan = Plan("none", [8] * 2048, power, [[Forwarding(r, "df", power, order)] for r in range(8)])
+    assert decode(encode(Push(plan=PlanBody.of(plan)))) is not None
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        json.dumps(POLL | {"version": 2}),
+        json.dumps({key: value for key, value in POLL.items() if key != "version"}),
+        json.dumps(POLL | {"node": 99}),
+        json.dumps(POLL | {"frame": "4"}),
+        json.dumps(POLL | {"pad": "x" * messages.MAX_MESSAGE_BYTES}),
+        "[" * 100_000,
+    ],
+    ids=range(6),
+)
+def test_a_bad_message_is_none(data):
+    assert decode(data.encode()) is None
+
+
+@given(st.integers(0, 200), st.binary(max_size=4))
+def test_no_damage_to_a_message_raises(place, noise):
+    good = encode(Push(plan=PlanBody.of(PLAN)))
+    message = decode(good[:place] + noise + good[place + 1 :])
+    assert message is None or isinstance(message, Push)
