@@ -1,1 +1,48 @@
-"""GNU Radio blocks."""
+"""GNU Radio blocks and node flowgraphs. They hold no signal processing of their own."""
+
+from coopradio.blocks.air import Air
+from coopradio.blocks.failure import use_plain_errors
+from coopradio.blocks.flowgraphs import Emulation, Flowgraph
+from coopradio.blocks.node import Node
+from coopradio.blocks.payloads import FileSink, FileSource, KnownSource
+from coopradio.blocks.recordings import RecordingSink, RecordingSource
+from coopradio.blocks.results import count_errors, summarise
+from coopradio.blocks.scheduler import Scheduler
+from coopradio.blocks.stages import (
+    Combiner,
+    Decoder,
+    Demodulator,
+    Encoder,
+    Forwarder,
+    Modulator,
+    Synchroniser,
+)
+from coopradio.control.controller import Controller
+from coopradio.control.sender import DeadLinkError
+from coopradio.control.transfer import IncompleteError
+
+__all__ = [
+    "Air",
+    "Combiner",
+    "Controller",
+    "DeadLinkError",
+    "Decoder",
+    "Demodulator",
+    "Emulation",
+    "Encoder",
+    "FileSink",
+    "FileSource",
+    "Flowgraph",
+    "Forwarder",
+    "IncompleteError",
+    "KnownSource",
+    "Modulator",
+    "Node",
+    "RecordingSink",
+    "RecordingSource",
+    "Scheduler",
+    "Synchroniser",
+    "count_errors",
+    "summarise",
+    "use_plain_errors",
+]

@@ -1,0 +1,40 @@
+"""The work that every modem is given, and how it is timed."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+PAYLOAD_BYTES = 500
+IDLE_SAMPLES = 480
+OFFSET_CYCLES = 0.002
+
+Samples = NDArray[np.complex64]
+Result = TypeVar("Result")
+
+
+def cpu_seconds(job: Callable[[], Result]) -> tuple[float, Result]:
+    """The CPU time of all threads, user and system, and the job's result."""
+    start = time.process_time()
+    result = job()
+    return time.process_time() - start, result
+
+
+def spaced(bursts: Iterable[Samples]) -> Samples:
+    idle = np.zeros(IDLE_SAMPLES, np.complex64)
+    return np.concatenate([part for burst in bursts for part in (idle, burst)] + [idle] * 8)
+
+
+def impaired(sent: Samples, snr_db: float, seed: int = 1) -> Samples:
+    """With the offset, and noise at mean burst power over the whole band's noise power."""
+    power = np.mean(np.abs(sent[sent != 0]) ** 2)
+    noise = (
+        np.random.default_rng(seed).standard_normal(2 * len(sent), np.float32).view(np.complex64)
+    )
+    turns = np.exp(2j * np.pi * OFFSET_CYCLES * np.arange(len(sent))).astype(np.complex64)
+    heard = sent * turns / np.float32(np.sqrt(power)) + noise * np.float32(
+        np.sqrt(0.5 / 10 ** (snr_db / 10))
+    )
+    return heard.astype(np.complex64)

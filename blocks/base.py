@@ -1,0 +1,116 @@
+"""What every coopradio block shares: its life cycle, and that no exception leaves it hanging."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+from numpy.typing import NDArray
+
+from coopradio.blocks import failure
+from coopradio.blocks.node import Node
+from coopradio.phy.errors import InputError, JobError
+
+Buffers = Sequence[NDArray[Any]]
+
+DONE = -1
+"""What `handle` returns to end its stream."""
+
+# Large buffers let one call of Python handle many bursts.
+_BUFFER_ITEMS = 2**18
+# A starved block is asked for its forecast again and again, halving the room down to this.
+_LEAST_ROOM_ITEMS = 2**15
+
+
+class Block(gr.basic_block):
+    """Subclasses write `handle`, and `finish` if they hold a resource.
+
+    chunk_items  the most that one call reads from or writes to a port. No result depends on it
+    quiet        set by a caller who will `raise_if_failed`, so that a failure is not printed
+    """
+
+    chunk_items = _BUFFER_ITEMS
+    quiet = False
+
+    def __init__(
+        self, node: Node | None, inputs: Sequence[type] = (), outputs: Sequence[type] = ()
+    ) -> None:
+        super().__init__(name=type(self).__name__, in_sig=list(inputs), out_sig=list(outputs))
+        self.node = node
+        self.error: BaseException | None = None
+        self._handlers: dict[Any, Callable[[Any], None]] = {}
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        if outputs:
+            items = _BUFFER_ITEMS // 4 if outputs[0] is np.uint8 else _BUFFER_ITEMS
+            for port in range(len(outputs)):
+                self.set_min_output_buffer(port, items)
+            self.set_output_multiple(min(_LEAST_ROOM_ITEMS, items // 4))
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        """Do what `general_work` does."""
+        raise NotImplementedError
+
+    def finish(self, failed: bool) -> None:
+        """The flowgraph has stopped."""
+
+    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Add a message input."""
+
+        def guarded(message: Any) -> None:
+            if not self._failed():
+                self._guard(handler, message)
+
+        # GNU Radio finds a handler by its name, as an attribute of the block.
+        guarded.__name__ = f"_on_{port}"
+        setattr(self, guarded.__name__, guarded)
+        self._handlers[port] = guarded
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), guarded)
+
+    def raise_if_failed(self) -> None:
+        if error := self.error or (self.node and self.node.failure):
+            failure.claim(error)
+            raise error
+
+    def start(self) -> bool:
+        if self.node:
+            self._guard(self.node.enter)
+        return True
+
+    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._failed():
+            return DONE
+        limit = self.chunk_items
+        result = self._guard(self.handle, [i[:limit] for i in inputs], [o[:limit] for o in outputs])
+        return DONE if result is None else result
+
+    def stop(self) -> bool:
+        # The scheduler may stop a block whose last messages are still queued.
+        for port, handler in self._handlers.items():
+            while self.nmsgs(pmt.intern(port)):
+                handler(self.delete_head_nowait(pmt.intern(port)))
+        self._guard(self.finish, self._failed())
+        if self.node:
+            if self.node.failure and not self.quiet:
+                failure.announce(self.node.failure)
+            self.node.leave()
+        return True
+
+    def _failed(self) -> bool:
+        return bool(self.error or (self.node and self.node.failure))
+
+    def _guard(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (InputError, JobError) as error:
+            self.error = self.error or error
+        except Exception as error:
+            wrapped = JobError(f"The {self.name()} block failed: {type(error).__name__}: {error}")
+            wrapped.__cause__ = error
+            self.error = self.error or wrapped
+        if self.node:
+            self.node.fail(self.error)
+        if not self.quiet:
+            failure.announce(self.error)
+        return None

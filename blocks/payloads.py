@@ -1,0 +1,68 @@
+"""Where payloads come from and go to: files and known test data, as PDUs."""
+
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pmt
+
+from coopradio.blocks.base import Block
+from coopradio.blocks.node import Node
+from coopradio.blocks.pdu import LAST, from_pdu, to_pdu
+from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
+from coopradio.phy.errors import InputError
+from coopradio.phy.link.scoring import known_payload
+
+MAX_TEST_FRAMES = 10**9
+
+
+class _PayloadSource(Block):
+    """Gives PDUs on `pdus` as fast as `ready` asks for them, so a large file never piles up."""
+
+    def __init__(self, node: Node, payloads: Iterable[bytes], count: int) -> None:
+        super().__init__(node)
+        self.count = count
+        self._payloads = enumerate(payloads, start=1)
+        self._port = pmt.intern("pdus")
+        self.message_port_register_out(self._port)
+        self.listen("ready", self._give)
+
+    def _give(self, wanted: Any) -> None:
+        for number, payload in islice(self._payloads, pmt.to_long(wanted)):
+            pdu = to_pdu(payload, LAST, pmt.from_bool(number == self.count))
+            self.gateway.message_port_pub(self._port, pdu)
+
+
+class FileSource(_PayloadSource):
+    """A file, in segments of `link.payload_bytes`."""
+
+    def __init__(self, node: Node, path: Path | str) -> None:
+        segments = Segmenter(path, node.network.payload_bytes)
+        super().__init__(node, segments, segments.count)
+        node.envelope_bytes = PREFIX_BYTES
+
+
+class KnownSource(_PayloadSource):
+    """`frames` payloads that follow from the scenario's seed, so that errors can be counted."""
+
+    def __init__(self, node: Node, frames: int) -> None:
+        if not 1 <= frames <= MAX_TEST_FRAMES:
+            raise InputError(f"Cannot send {frames} frames. Ask for 1 to {MAX_TEST_FRAMES}.")
+        seed, length = node.scenario.seed, node.network.payload_bytes
+        super().__init__(node, (known_payload(seed, n, length) for n in range(frames)), frames)
+
+
+class FileSink(Block):
+    """Puts a FileSource's PDUs together. The file appears only once it is whole."""
+
+    def __init__(self, node: Node, path: Path | str) -> None:
+        super().__init__(node)
+        self.assembler = Assembler(path)
+        self.listen("pdus", lambda message: self.assembler.add(from_pdu(message)))
+
+    def finish(self, failed: bool) -> None:
+        if failed:
+            self.assembler.discard()
+        else:
+            self.assembler.close()

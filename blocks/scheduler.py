@@ -1,0 +1,92 @@
+"""The source's first block: it takes PDUs, and decides when and under which plan each is sent."""
+
+import time
+from typing import Any
+
+import numpy as np
+import pmt
+
+from coopradio.blocks.base import DONE, Block, Buffers
+from coopradio.blocks.node import Node
+from coopradio.blocks.pdu import from_pdu, is_last
+from coopradio.blocks.stages import require_role
+from coopradio.blocks.streams import Outbox
+from coopradio.control.sender import Sender
+from coopradio.phy.errors import JobError
+from coopradio.phy.kernel import compiling
+from coopradio.phy.link.station import node_name
+
+MAX_BACKLOG_PDUS = 65536
+POLL_TIMEOUT_S = 30.0
+_BATCH = 64
+
+
+class Scheduler(Block):
+    """PDUs on the port `pdus` to a stream of payloads with their headers.
+
+    The port `ready` gives the number of further PDUs that it would like. The stream ends after a
+    PDU whose metadata has `last` true, or after PMT_EOF.
+
+    retransmit  with a controller, send each frame until it has arrived
+    drain       follow the last frame with the silence that an emulation needs to finish with it
+    """
+
+    def __init__(self, node: Node, retransmit: bool = True, drain: bool = True) -> None:
+        require_role(self, node, "source")
+        super().__init__(node, outputs=[np.uint8])
+        self._node, self._outbox, self._drain = node, Outbox(self), drain
+        self._sender = Sender(node, node.scenario.control, retransmit)
+        self._asked = 0
+        self._undrained = False
+        self._active_at = time.monotonic()
+        self.listen("pdus", self._take)
+        self.listen("wake", lambda _: None)
+        self.message_port_register_out(pmt.intern("ready"))
+        node.wake = lambda: self._post(pmt.intern("wake"), pmt.PMT_T)
+
+    def _take(self, message: Any) -> None:
+        if pmt.is_eof_object(message):
+            self._sender.end()
+        elif self._sender.backlog >= MAX_BACKLOG_PDUS:
+            raise JobError(
+                f"Over {MAX_BACKLOG_PDUS} PDUs are waiting to be sent. "
+                "Send them more slowly, or only as the Scheduler's ready port asks."
+            )
+        else:
+            self._asked = max(self._asked - 1, 0)
+            self._sender.offer(from_pdu(message), is_last(message))
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        sender = self._sender
+        if not self._outbox:
+            self._schedule()
+        if not sender.ended and sender.backlog + self._asked < _BATCH:
+            self._asked += _BATCH
+            self.message_port_pub(pmt.intern("ready"), pmt.from_long(_BATCH))
+        if self._outbox or not sender.polling or compiling():
+            self._active_at = time.monotonic()
+        elif time.monotonic() - self._active_at > POLL_TIMEOUT_S:
+            raise self._stalled()
+        finished = sender.ended and sender.resting and not self._outbox
+        return DONE if finished else self._outbox.write(outputs)
+
+    def _schedule(self) -> None:
+        sender = self._sender
+        for _ in range(_BATCH):
+            items = sender.step(self._node.client)
+            if items:
+                self._undrained = self._drain
+            elif self._undrained and sender.resting:
+                items, self._undrained = sender.drain(), False
+            else:
+                return
+            for item in items:
+                self._outbox.add(item)
+
+    def _stalled(self) -> JobError:
+        assert self._node.controller is not None
+        lagging = " and ".join(map(node_name, self._node.controller.coordinator.lagging()))
+        return JobError(
+            f"The controller has waited {POLL_TIMEOUT_S:g} s for {lagging or 'the source'}. "
+            "Check that each node of the scenario is in the flowgraph, with the same controller."
+        )

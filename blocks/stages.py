@@ -1,0 +1,177 @@
+"""A block for each stage of a node. The signal processing is in `coopradio.phy.link`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from coopradio.blocks.base import Block, Buffers
+from coopradio.blocks.node import Node
+from coopradio.blocks.pdu import to_pdu
+from coopradio.blocks.streams import Inbox, Outbox
+from coopradio.phy.errors import InputError
+from coopradio.phy.link import (
+    combiner,
+    decoder,
+    demodulator,
+    encoder,
+    forwarder,
+    modulator,
+    synchroniser,
+)
+from coopradio.phy.link.burst import Burst, Item, Mark, Stage
+from coopradio.phy.link.station import Reception
+
+_OBSERVATION = (np.complex64, np.float32)
+
+
+def require_role(block: object, node: Node, *roles: str) -> None:
+    if not isinstance(node, Node) or node.role not in roles:
+        raise InputError(
+            f"The {type(block).__name__} block needs the Node of a {' or '.join(roles)}."
+        )
+
+
+class _StageBlock(Block):
+    """Reads only when all that it made has left, so a slow reader holds up the whole chain."""
+
+    _stage: Stage
+
+    def __init__(self, node: Node, inputs: Sequence[type], outputs: Sequence[type]) -> None:
+        super().__init__(node, inputs, outputs)
+        self._node, self._inbox, self._outbox = node, Inbox(self), Outbox(self)
+
+    def process(self, inputs: Buffers) -> list[Item]:
+        return self._stage.push(self._inbox.read(inputs))
+
+    def send(self, items: list[Item]) -> None:
+        for item in items:
+            self._outbox.add(item)
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._outbox else 1] * ninputs
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if not self._outbox:
+            self.send(self.process(inputs))
+        return self._outbox.write(outputs)
+
+    def _report(self, items: list[Item]) -> None:
+        """A node's last stage tells the controller how far the node has come."""
+        marks = [item.time for item in items if isinstance(item, Mark)]
+        if marks and self._node.client:
+            self._node.client.report(marks[-1])
+
+
+class Encoder(_StageBlock):
+    """Payload bytes to loaded symbols."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "source")
+        super().__init__(node, [np.uint8], [np.complex64])
+        self._stage = encoder.Encoder(node)
+
+
+class Modulator(_StageBlock):
+    """Loaded symbols to a continuous stream of samples, with exact zeros between bursts."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "source", "relay")
+        super().__init__(node, [np.complex64], [np.complex64])
+        self._stage = modulator.Modulator(node)
+        self._now = 0
+
+    def send(self, items: list[Item]) -> None:
+        for item in items:
+            time = item.time if isinstance(item, Mark) else item.start
+            self._outbox.add_zeros(time - self._now)
+            self._now = max(self._now, time)
+            if isinstance(item, Burst):
+                self._outbox.add_untagged(item.values)
+                self._now += len(item.values)
+
+
+class Synchroniser(_StageBlock):
+    """A continuous stream of samples to the samples of each burst."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "relay", "destination")
+        super().__init__(node, [np.complex64], [np.complex64])
+        self._synchroniser = synchroniser.Synchroniser(node)
+
+    def process(self, inputs: Buffers) -> list[Item]:
+        items = self._synchroniser.push(inputs[0])
+        self.consume_each(len(inputs[0]))
+        return items
+
+
+class Demodulator(_StageBlock):
+    """A burst's samples to an observation: z on the first port, and w on the second."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "relay", "destination")
+        super().__init__(node, [np.complex64], _OBSERVATION)
+        self._stage = demodulator.Demodulator(node)
+
+
+class Forwarder(_StageBlock):
+    """An observation of the source to the loaded symbols that the relay sends."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "relay")
+        super().__init__(node, _OBSERVATION, [np.complex64])
+        self._stage = forwarder.Forwarder(node)
+
+    def send(self, items: list[Item]) -> None:
+        self._report(items)
+        super().send(items)
+
+
+class Combiner(_StageBlock):
+    """The observations of a frame's copies to its LLRs.
+
+    With `show_symbols`, a second port gives the combined symbols, for a constellation sink.
+    """
+
+    def __init__(self, node: Node, show_symbols: bool = False) -> None:
+        require_role(self, node, "destination")
+        super().__init__(node, _OBSERVATION, [np.float32, np.complex64][: 1 + show_symbols])
+        self._stage = combiner.Combiner(node)
+        self._shown = Outbox(self)
+        if show_symbols:
+            node.on_reception.append(self._show)
+
+    def _show(self, reception: Reception) -> None:
+        if seen := reception.combined.symbols:
+            self._shown.add_untagged(seen.z[seen.w > 0])
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] * ninputs if self._shown else super().forecast(noutput_items, ninputs)
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._shown:
+            self.produce(1, self._shown.write(outputs[1:]))
+        else:
+            self.produce(0, super().handle(inputs, outputs[:1]))
+        return int(gr.WORK_CALLED_PRODUCE)
+
+
+class Decoder(_StageBlock):
+    """A frame's LLRs to a PDU on the port `pdus`, if its CRC holds and it is new."""
+
+    def __init__(self, node: Node) -> None:
+        require_role(self, node, "destination")
+        super().__init__(node, [np.float32], [])
+        self._stage = decoder.Decoder(node)
+        self._port, self._key = pmt.intern("pdus"), pmt.intern("sequence")
+        self.message_port_register_out(self._port)
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        items = self.process(inputs)
+        for item in items:
+            if isinstance(item, Burst):
+                pdu = to_pdu(item.values.tobytes(), self._key, pmt.from_long(item.header.sequence))
+                self.gateway.message_port_pub(self._port, pdu)
+        self._report(items)
+        return 0

@@ -1,0 +1,46 @@
+"""The `coopradio` command. Commands import what they need when they run, so `--help` is quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from coopradio.cli import console, examples, grc, nodes, plan, run
+from coopradio.phy.errors import InputError, JobError, exit_status
+
+app = typer.Typer(
+    help="A cooperative-relay radio for GNU Radio. Try: coopradio run demo --frames 200",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    run.run,
+    nodes.source,
+    nodes.relay,
+    nodes.destination,
+    plan.plan,
+    grc.grc,
+    examples.examples,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    # Our matrices are small, and idle BLAS threads would only burn time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="coopradio")
+    except (InputError, JobError) as error:
+        console.fail(str(error))
+        sys.exit(exit_status(error))
+    except OSError as error:
+        console.fail(f"{error.filename or 'A file'}: {error.strerror or error}.")
+        sys.exit(1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,154 @@
+"""`coopradio run`: all nodes and the controller over the emulated air."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from coopradio.cli import console, options
+from coopradio.phy.errors import InputError, JobError
+
+if TYPE_CHECKING:
+    from coopradio.blocks import Emulation
+    from coopradio.scenario import Scenario
+
+_BASELINE_FRAMES = 1000
+
+
+def run(
+    scenario: options.ScenarioName,
+    input_: Annotated[
+        Path | None,
+        typer.Option("--input", metavar="FILE", help="A file to send until it has arrived whole."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Where the destination writes it.")
+    ] = None,
+    frames: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Send N frames of known data once, and count errors."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write report.json and plots here.")
+    ] = None,
+    compare: Annotated[
+        bool,
+        typer.Option(
+            "--compare",
+            help="Also run the link with no relay, and with no loading, at equal energy.",
+        ),
+    ] = False,
+    settings: options.Settings = None,
+    chunk: options.Chunk = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run all nodes and the controller over the emulated air."""
+    loaded = options.begin(scenario, settings, as_json)
+    if (input_ is None) != (output is None) or (input_ is None) == (frames is None):
+        raise InputError("Give either --input FILE with --output FILE, or --frames N.")
+    options.need_gnuradio()
+    from coopradio import blocks
+    from coopradio.phy.link.diagnosis import diagnose
+
+    link, recorder = blocks.Emulation(loaded), None
+    if report:
+        from coopradio.cli.recorder import Recorder
+
+        options.make_folder(report)
+        recorder = Recorder(link.source, link.relays, link.destination)
+    failure = None
+    try:
+        if input_ and output:
+            _send_file(link, input_, output, chunk)
+        else:
+            _send_known(link, frames or 0, "Sending", chunk)
+    except JobError as error:
+        failure = error
+    summary = blocks.summarise(link.source, link.relays, link.destination)
+    if input_ and output and not failure:
+        summary["bytes"] = output.stat().st_size
+    if compare and not failure:
+        summary["baselines"] = _baselines(loaded, summary)
+    if recorder and report:
+        from coopradio.cli.report import write_report
+
+        write_report(report, loaded, summary, recorder)
+    console.result(summary, lambda: _show(summary, output, report))
+    advice = f"At the destination: {diagnose(summary['destination'])}"
+    if isinstance(failure, blocks.DeadLinkError):
+        raise JobError(f"{failure} {advice}")
+    if failure:
+        raise failure
+    if not summary["frames_ok"]:
+        console.note(f"No frame arrived. {advice}")
+
+
+def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None) -> None:
+    from coopradio import blocks
+
+    options.keep_apart([input_], [output])
+    source = blocks.FileSource(link.source, input_)
+    link.build(source, blocks.FileSink(link.destination, output))
+    with console.progress("Sending", source.count) as show:
+        link.execute(lambda: show(link.destination.counters["frames_ok"]), chunk)
+
+
+def _send_known(link: "Emulation", frames: int, label: str, chunk: int | None = None) -> None:
+    from coopradio import blocks
+
+    link.build(blocks.KnownSource(link.source, frames), retransmit=False)
+    blocks.count_errors(link.destination)
+    with console.progress(label, frames) as show:
+        link.execute(lambda: show(link.source.counters["frames_sent"]), chunk)
+
+
+def _baselines(scenario: "Scenario", summary: dict[str, Any]) -> dict[str, Any]:
+    """The same channel under simpler schemes, each given the same payload energy for a bit."""
+    from coopradio import blocks
+    from coopradio.scenario.baselines import at_equal_energy, simpler_schemes
+
+    results: dict[str, Any] = {}
+    if (energy_db := summary["payload_energy_per_bit_db"]) is not None:
+        for name, simpler in simpler_schemes(scenario).items():
+            link = blocks.Emulation(at_equal_energy(simpler, energy_db))
+            _send_known(link, min(summary["frames_sent"], _BASELINE_FRAMES), name.capitalize())
+            results[name] = blocks.summarise(link.source, link.relays, link.destination)
+    return results
+
+
+def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> None:
+    if "bytes" in summary:
+        print(f"{summary['bytes']:,} bytes arrived whole in {output}.")
+    print(
+        f"Frames sent: {summary['frames_sent']}, of them again: {summary['frames_resent']}. "
+        f"Plans used: {summary['plans_used']}."
+    )
+    if "ber" in summary:
+        print(f"Bit error rate {summary['ber']:.2e}, symbol error rate {summary['ser']:.2e}.")
+    for note, count in summary["notes"].items():
+        console.note(f"For {count} frames, {note}.")
+    print()
+    runs = {"this link": summary, **summary.get("baselines", {})}
+    console.table(
+        [
+            "",
+            "frames that arrive",
+            "goodput, bit/s/Hz",
+            "payload Eb/N0, dB",
+            "with overhead",
+            "relay's share",
+        ],
+        (
+            [
+                name,
+                f"{each['frames_ok'] / max(each['frames_sent'], 1):.1%}",
+                f"{each['goodput_bps_hz']:.3f}",
+                console.figure(each["payload_energy_per_bit_db"], ".1f"),
+                console.figure(each["energy_per_bit_db"], ".1f"),
+                console.figure(each["relay_energy_share"], ".0%"),
+            ]
+            for name, each in runs.items()
+        ),
+    )
+    if report:
+        print(f"\nThe report and its plots are in {report}.")

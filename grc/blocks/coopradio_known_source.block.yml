@@ -1,0 +1,38 @@
+id: coopradio_known_source
+label: Test Frames
+category: '[coopradio]/Payloads'
+flags: [python]
+
+parameters:
+-   id: node
+    label: Node
+    dtype: raw
+    default: source
+    hide: part
+-   id: frames
+    label: Frames
+    dtype: int
+    default: '200'
+
+inputs:
+-   id: ready
+    domain: message
+
+outputs:
+-   id: pdus
+    domain: message
+
+asserts:
+-   ${ node.role == 'source' }
+-   ${ frames >= 1 }
+
+templates:
+    imports: from coopradio import blocks as coop
+    make: coop.KnownSource(${node}, ${frames})
+
+documentation: |-
+    Gives PDUs of known data, which follow from the scenario's seed, so that errors can be
+    counted. Connect the Scheduler's ready port back to this block. The flowgraph ends after the
+    last.
+
+file_format: 1

@@ -1,0 +1,1 @@
+"""Sweeps, and one study for each paper. Needs no GNU Radio."""

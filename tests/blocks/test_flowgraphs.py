@@ -1,0 +1,152 @@
+"""Our blocks among GNU Radio's own."""
+
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks as stock
+from gnuradio import gr
+from rig import payloads
+
+from coopradio import blocks
+from coopradio.blocks import pdu, scheduler
+from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.link import combiner, decoder, demodulator, encoder, forwarder, modulator
+from coopradio.scenario import load
+
+STRONG = {"channel.sd_snr_db": 20}
+
+
+def standard_pdu(data):
+    return pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(len(data), list(data)))
+
+
+class Inlet(blocks.KnownSource):
+    """Stands where a user's own block would, and gives nothing by itself."""
+
+    def _give(self, wanted):
+        pass
+
+    def give(self, *messages):
+        for message in messages:
+            self.message_port_pub(pmt.intern("pdus"), message)
+
+
+def open_link(settings):
+    link, store = blocks.Emulation(load(settings=settings)), stock.message_debug()
+    inlet = Inlet(link.source, 1)
+    link.build(inlet)
+    link.msg_connect(link.blocks[-1], "pdus", store, "store")
+    return link, inlet, store
+
+
+def test_our_fast_byte_vectors_are_pmts_own():
+    data = bytes(range(256))
+    assert pmt.equal(pdu.to_vector(data), pmt.init_u8vector(256, list(data)))
+    assert pdu.from_pdu(standard_pdu(data)) == data
+
+
+def test_standard_pdus_cross_and_a_lone_one_leaves_promptly():
+    link, inlet, store = open_link(STRONG)
+    waiting = [b"x", b"", *payloads(1, 16384)]
+    sent, deadline = [], time.monotonic() + 100
+
+    def tick():
+        assert time.monotonic() < deadline
+        if store.num_messages() == len(sent):
+            sent.extend(waiting[len(sent) : len(sent) + 1] or [None])
+            inlet.give(pmt.PMT_EOF if sent[-1] is None else standard_pdu(sent[-1]))
+
+    link.execute(tick)
+    received = [store.get_message(n) for n in range(3)]
+    assert [bytes(pmt.u8vector_elements(pmt.cdr(each))) for each in received] == waiting
+    assert pmt.to_python(pmt.car(received[2])) == {"sequence": 2}
+
+
+@pytest.mark.parametrize(
+    ("message", "complaint"),
+    [
+        (standard_pdu(bytes(16385)), "over the limit of 16384"),
+        (pmt.intern("text"), "must be a PDU"),
+    ],
+)
+def test_a_bad_pdu_ends_the_flowgraph_with_its_cause(message, complaint):
+    link, inlet, _ = open_link(STRONG)
+    with pytest.raises(InputError, match=complaint):
+        link.execute(lambda: inlet.give(message))
+
+
+@pytest.mark.parametrize(
+    "stage",
+    [
+        encoder.Encoder,
+        modulator.Modulator,
+        demodulator.Demodulator,
+        forwarder.Forwarder,
+        combiner.Combiner,
+        decoder.Decoder,
+    ],
+)
+def test_a_failing_block_ends_the_flowgraph_and_leaves_no_output(stage, monkeypatch, tmp_path):
+    monkeypatch.setattr(stage, "process", lambda self, burst: 1 / 0)
+    (tmp_path / "in").write_bytes(bytes(200_000))
+    link = blocks.Emulation(load("demo"))
+    link.build(
+        blocks.FileSource(link.source, tmp_path / "in"),
+        blocks.FileSink(link.destination, tmp_path / "out"),
+    )
+    with pytest.raises(JobError, match=f"The {stage.__name__} block failed: ZeroDivisionError"):
+        link.execute()
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_failure_in_a_users_own_top_block_sets_the_exit_status():
+    script = """
+from gnuradio import gr, blocks as stock
+from coopradio import blocks
+from coopradio.scenario import load
+block = blocks.Synchroniser(blocks.Node(load(), "destination"))
+block.process = None
+top = gr.top_block()
+top.connect(stock.null_source(8), block, stock.null_sink(8))
+top.run()
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=100
+    )
+    assert done.returncode == 1
+    assert done.stderr.count("The Synchroniser block failed: TypeError") == 1
+
+
+def test_a_node_missing_from_the_flowgraph_is_named(monkeypatch):
+    monkeypatch.setattr(scheduler, "POLL_TIMEOUT_S", 2)
+    link = blocks.Emulation(load())
+    sent = link.add_source(link.source, blocks.KnownSource(link.source, 10))
+    link.add_destination(link.destination, sent)
+    with pytest.raises(JobError, match=r"waited 2 s for .*relay 0"):
+        link.execute()
+
+
+def test_stock_blocks_can_stand_between_the_stages_and_watch_them():
+    scenario = load(settings={"link.relays": 0})
+    source, destination = blocks.Node(scenario, "source"), blocks.Node(scenario, "destination")
+    graph, shown = blocks.Flowgraph(), stock.vector_sink_c()
+    sent = graph.add_source(source, blocks.KnownSource(source, 5))
+    synchroniser, combining = blocks.Synchroniser(destination), blocks.Combiner(destination, True)
+    demodulating = blocks.Demodulator(destination)
+    graph.chain(sent, synchroniser)
+    graph.connect(synchroniser, stock.multiply_const_cc(-3j), demodulating)
+    graph.chain(demodulating, combining, blocks.Decoder(destination))
+    graph.connect((combining, 1), stock.copy(gr.sizeof_gr_complex), shown)
+    graph.execute()
+    assert destination.counters["frames_ok"] == 5
+    assert len(shown.data()) == 5 * 42 * 48
+    assert np.allclose(np.power(shown.data(), 4), -1, atol=1e-3)
+
+
+def test_a_block_refuses_the_wrong_node():
+    with pytest.raises(InputError, match="Forwarder block needs the Node of a relay"):
+        blocks.Forwarder(blocks.Node(load(), "source"))
