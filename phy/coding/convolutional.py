@@ -1,13 +1,12 @@
 """Zero-terminated convolutional codes of rate 1/2, and higher rates by puncturing."""
 
-from itertools import accumulate
-
 import numpy as np
 
 from coopradio.phy.coding.code import check_data_bits, checked_bits, checked_llr
-from coopradio.phy.coding.trellis import Generators, branch_labels, memory_of
+from coopradio.phy.coding.puncturing import Puncturing
+from coopradio.phy.coding.trellis import Generators, memory_of
 from coopradio.phy.coding.viterbi import DECODERS
-from coopradio.phy.kernel import Bits, Bytes, Floats, kernel
+from coopradio.phy.kernel import Bits, Floats, kernel
 
 
 class ConvolutionalCode:
@@ -31,49 +30,45 @@ class ConvolutionalCode:
         self.puncturing = puncturing
         self.memory = memory_of(generators)
         self.rate = len(puncturing) / 2 / sum(puncturing)
-        self._labels = np.array(branch_labels(generators), np.uint8)
-        self._sent = np.array(puncturing, np.uint8).reshape(-1, 2)
-        self._sent_before = (0, *accumulate(puncturing))
+        self._puncturing = Puncturing(puncturing)
         self._viterbi = DECODERS[generators]
 
     def coded_bits(self, data_bits: int) -> int:
         check_data_bits(data_bits)
-        periods, rest = divmod(2 * (int(data_bits) + self.memory), len(self.puncturing))
-        return periods * self._sent_before[-1] + self._sent_before[rest]
+        return self._puncturing.sent_of(2 * (int(data_bits) + self.memory))
 
     def encode(self, bits: Bits) -> Bits:
         bits = checked_bits(bits)
-        k = bits.shape[-1]
-        n = self.coded_bits(k)
-        coded = np.empty((*bits.shape[:-1], n), np.uint8)
-        _encode(bits.reshape(-1, k), self.memory, self._labels, self._sent, coded.reshape(-1, n))
-        return coded
+        frames = bits.reshape(-1, bits.shape[-1])
+        coded = self._puncturing.puncture(_convolve(frames, *self.generators, self.memory))
+        return coded.reshape(*bits.shape[:-1], coded.shape[1])
 
     def decode(self, llr: Floats, data_bits: int) -> Bits:
         llr = checked_llr(llr, self.coded_bits(data_bits))
+        steps = int(data_bits) + self.memory
+        frames = self._puncturing.restore(llr.reshape(-1, llr.shape[-1]), 2 * steps)
         bits = np.empty((*llr.shape[:-1], data_bits), np.uint8)
-        decisions = np.empty(int(data_bits) + self.memory, np.uint64)
-        frames = llr.reshape(-1, llr.shape[-1])
-        self._viterbi(frames, self._sent, decisions, bits.reshape(-1, data_bits))
+        self._viterbi(frames, steps, bits.reshape(-1, data_bits))
         return bits
 
 
 @kernel
-def _encode(bits: Bits, memory: int, labels: Bytes, sent: Bits, coded: Bits) -> None:
-    """Fill `coded` (frames, n) from `bits` (frames, k). `sent` (period, 2) is the puncturing."""
-    one = np.uint64(1)  # unsigned indices spare numba its test for negative ones
+def _convolve(bits: Bits, generator_a: int, generator_b: int, memory: int) -> Bits:
+    """Codewords (frames, 2·(k + memory)) from (frames, k). Going tap by tap vectorises."""
     frames, data_bits = bits.shape
+    steps = data_bits + memory
+    coded = np.empty((frames, 2 * steps), np.uint8)
+    labels = np.empty(steps, np.uint8)  # 2·A + B
     for frame in range(frames):
-        register = place = phase = np.uint64(0)
-        for t in range(data_bits + memory):
-            register >>= one
-            if t < data_bits:
-                register |= np.uint64((bits[frame, t] & 1) << memory)
-            label = labels[register]
-            if sent[phase, 0]:
-                coded[frame, place] = label >> 1
-                place += one
-            if sent[phase, 1]:
-                coded[frame, place] = label & 1
-                place += one
-            phase = phase + one if phase + one < np.uint64(len(sent)) else np.uint64(0)
+        for t in range(steps):
+            labels[t] = 0
+        for delay in range(memory + 1):
+            tap = memory - delay
+            response = np.uint8(2 * (generator_a >> tap & 1) + (generator_b >> tap & 1))
+            delayed = labels[delay:]
+            for t in range(data_bits):
+                delayed[t] ^= response if bits[frame, t] & 1 else np.uint8(0)
+        for t in range(steps):
+            coded[frame, 2 * t] = labels[t] >> 1
+            coded[frame, 2 * t + 1] = labels[t] & 1
+    return coded

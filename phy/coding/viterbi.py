@@ -17,7 +17,6 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
-from numpy.typing import NDArray
 
 from coopradio.phy.coding.trellis import Generators, branch_labels, memory_of
 from coopradio.phy.kernel import Bits, Floats, kernel
@@ -25,10 +24,7 @@ from coopradio.phy.kernel import Bits, Floats, kernel
 K3: Generators = (0o7, 0o5)
 K7: Generators = (0o133, 0o171)
 
-Decisions = NDArray[np.uint64]
-"""For each step, bit s tells which of the two branches into state s survived."""
-
-_CERTAIN = 2.0**100  # the cap on |LLR|, low enough that no metric overflows
+_CERTAIN = np.float32(2.0**100)  # the cap on |LLR|, low enough that no metric overflows
 _STEPS_BETWEEN_NORMALISING = 16
 
 
@@ -52,10 +48,6 @@ def _vector(values: Iterable[float], element: ir.Type) -> ir.Constant:
     return ir.Constant(ir.VectorType(element, len(lanes)), lanes)
 
 
-def _floats(values: Iterable[float]) -> ir.Constant:
-    return _vector(values, ir.FloatType())
-
-
 def _take(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int]) -> ir.Value:
     """vector[lanes]"""
     return builder.shuffle_vector(vector, vector, _vector(lanes, ir.IntType(32)))
@@ -65,35 +57,28 @@ def _minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
     return builder.select(builder.fcmp_ordered("<", a, b), a, b)
 
 
-def _bit_costs(builder: ir.IRBuilder, llr: ir.Value, bits: list[int]) -> ir.Value:
-    """What one LLR charges each of `bits`. NaN fails the comparison, and so charges nothing."""
-    zero, cap = _floats(0.0 for _ in bits), _floats(_CERTAIN for _ in bits)
-    spread = _take(builder, builder.insert_element(zero, llr, ir.IntType(32)(0)), [0] * len(bits))
-    against = builder.fmul(spread, _floats(2.0 * bit - 1 for bit in bits))
-    cost = builder.select(builder.fcmp_ordered(">", against, zero), against, zero)
-    return _minimum(builder, cost, cap)
-
-
 def _origin(generators: Generators) -> Callable[[], Any]:
     """An intrinsic that gives a code's metrics before the first step: all paths leave state 0."""
     metrics = _Metrics(generators)
-    start = _floats([0.0] + [np.inf] * (metrics.states - 1))
+    start = _vector([0.0] + [np.inf] * (metrics.states - 1), ir.FloatType())
     return intrinsic(lambda _: (metrics(), lambda *_: start))
 
 
 @intrinsic
-def _add_compare_select(_: Any, metrics: _Metrics, llr_a: Any, llr_b: Any) -> Any:
-    """One step: (metrics, A's LLR, B's LLR) -> (metrics, decisions).
+def _add_compare_select(_: Any, metrics: _Metrics, costs: Any, step: Any) -> Any:
+    """(metrics', decisions) after one step, whose labels cost costs[4·step : 4·step + 4].
 
     metrics'[s] = min over r in {2s, 2s + 1} of metrics[r mod states] + cost[label[r]]
+
+    Bit s of the decisions is set where the odd branch into state s survives.
     """
     states, labels = metrics.states, branch_labels(metrics.generators)
 
     def build(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-        old, a, b = arguments
-        cost = builder.fadd(
-            _bit_costs(builder, a, [0, 0, 1, 1]), _bit_costs(builder, b, [0, 1, 0, 1])
-        )
+        old, array, t = arguments
+        first = context.make_array(costs)(context, builder, array).data
+        rows = builder.bitcast(first, ir.VectorType(ir.FloatType(), 4).as_pointer())
+        cost = builder.load(builder.gep(rows, [t]), align=4)
         even, odd = (
             builder.fadd(
                 _take(builder, old, (r % states for r in branches)),
@@ -105,7 +90,7 @@ def _add_compare_select(_: Any, metrics: _Metrics, llr_a: Any, llr_b: Any) -> An
         result = _minimum(builder, even, odd), builder.zext(odd_won, ir.IntType(64))
         return context.make_tuple(builder, signature.return_type, result)
 
-    return types.Tuple((metrics, types.uint64))(metrics, types.float32, types.float32), build
+    return types.Tuple((metrics, types.uint64))(metrics, costs, types.intp), build
 
 
 @intrinsic
@@ -124,34 +109,38 @@ def _normalise(_: Any, metrics: _Metrics) -> Any:
 
 
 @kernel
-def _decode(origin: Any, llr: Floats, sent: Bits, decisions: Decisions, bits: Bits) -> None:
-    """Fill `bits` (frames, k) from `llr` (frames, ≥ n).
+def _label_costs(llr: Floats, steps: int, costs: Floats) -> None:
+    """Fill `costs` (4·steps,) with what each step charges labels 00, 01, 10 and 11."""
+    zero = np.float32(0)
+    for t in range(steps):
+        a, b = llr[2 * t], llr[2 * t + 1]
+        # NaN fails both comparisons, and so charges nothing.
+        a0, a1 = min(-a if a < zero else zero, _CERTAIN), min(a if a > zero else zero, _CERTAIN)
+        b0, b1 = min(-b if b < zero else zero, _CERTAIN), min(b if b > zero else zero, _CERTAIN)
+        costs[4 * t], costs[4 * t + 1] = a0 + b0, a0 + b1
+        costs[4 * t + 2], costs[4 * t + 3] = a1 + b0, a1 + b1
 
-    `sent` (period, 2) is the puncturing, and `decisions` (k + memory,) is room to work in.
-    """
-    one = np.uint64(1)  # unsigned indices spare numba its test for negative ones
+
+@kernel
+def _decode(origin: Any, llr: Floats, steps: int, bits: Bits) -> None:
+    """Fill `bits` (frames, k) from `llr` (frames, ≥ 2·steps), where steps = k + memory."""
     frames, data_bits = bits.shape
-    memory = len(decisions) - data_bits
+    memory = steps - data_bits
+    costs = np.empty(4 * steps, np.float32)
+    decisions = np.empty(steps, np.uint64)
     for frame in range(frames):
+        _label_costs(llr[frame], steps, costs)
         metrics = origin
-        place = phase = np.uint64(0)
-        for t in range(len(decisions)):
-            a = b = np.float32(0)
-            if sent[phase, 0]:
-                a = llr[frame, place]
-                place += one
-            if sent[phase, 1]:
-                b = llr[frame, place]
-                place += one
-            phase = phase + one if phase + one < np.uint64(len(sent)) else np.uint64(0)
-            metrics, decisions[t] = _add_compare_select(metrics, a, b)
+        for t in range(steps):
+            metrics, decisions[t] = _add_compare_select(metrics, costs, t)
             if t % _STEPS_BETWEEN_NORMALISING == 0:
                 metrics = _normalise(metrics)
 
         # The tail ends in state 0. Each decision is the input of `memory` steps before.
+        # Unsigned indices spare numba its test for negative ones.
         state, last_state = np.uint64(0), np.uint64((1 << memory) - 1)
         for t in range(data_bits - 1, -1, -1):
-            bit = (decisions[np.uint64(t + memory)] >> state) & one
+            bit = (decisions[np.uint64(t + memory)] >> state) & np.uint64(1)
             bits[frame, np.uint64(t)] = bit
             state = (state + state + bit) & last_state
 
@@ -160,13 +149,13 @@ _origin_k3, _origin_k7 = _origin(K3), _origin(K7)
 
 
 @kernel
-def _decode_k3(llr: Floats, sent: Bits, decisions: Decisions, bits: Bits) -> None:
-    _decode(_origin_k3(), llr, sent, decisions, bits)
+def _decode_k3(llr: Floats, steps: int, bits: Bits) -> None:
+    _decode(_origin_k3(), llr, steps, bits)
 
 
 @kernel
-def _decode_k7(llr: Floats, sent: Bits, decisions: Decisions, bits: Bits) -> None:
-    _decode(_origin_k7(), llr, sent, decisions, bits)
+def _decode_k7(llr: Floats, steps: int, bits: Bits) -> None:
+    _decode(_origin_k7(), llr, steps, bits)
 
 
 DECODERS = {K3: _decode_k3, K7: _decode_k7}
