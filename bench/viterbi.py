@@ -1,10 +1,11 @@
 """Our Viterbi decoder beside GNU Radio's `fec.cc_decoder`: K=7, rate 1/2, 4128-bit frames.
 
 Ours is called from Python once a frame, on float LLRs. The peer runs in a flowgraph on soft bytes
-that were quantised beforehand. Speeds are data bits per CPU-second, the best of a few rounds.
+that were quantised beforehand. Speeds are data bits per CPU-second, the median of alternate runs.
 """
 
 import time
+from statistics import median
 
 import numpy as np
 
@@ -13,8 +14,8 @@ from coopradio.phy.kernel import Bits, Floats
 
 CODE = code_named("conv-k7-1/2")
 DATA_BITS = 4128
-FRAMES = 1000
-ROUNDS = 3
+FRAMES = 500
+ROUNDS = 11
 NOISE_SIGMA = 0.4  # Eb/N0 = 8 dB: one coded bit in 160 is wrong, and every frame can be decoded
 
 
@@ -50,14 +51,14 @@ def measure() -> dict[str, float]:
     bits = rng.integers(0, 2, (FRAMES, DATA_BITS), np.uint8)
     sent = 1 - 2 * CODE.encode(bits).astype(np.float32)
     received = sent + NOISE_SIGMA * rng.standard_normal(sent.shape, np.float32)
-    speeds = {"ours": 0.0, "peer": 0.0}
+    speeds: dict[str, list[float]] = {"ours": [], "peer": []}
     for _ in range(ROUNDS):
         for name, run in (("ours", _ours), ("peer", _peer)):
             decoded, seconds = run(received)
             if not np.array_equal(decoded, bits):
                 raise RuntimeError(f'The "{name}" Viterbi decoder did not return the data sent.')
-            speeds[name] = max(speeds[name], bits.size / seconds)
-    return speeds
+            speeds[name].append(bits.size / seconds)
+    return {name: median(runs) for name, runs in speeds.items()}
 
 
 if __name__ == "__main__":
