@@ -51,6 +51,9 @@ class Node(Station):
 
     def fail(self, error: BaseException) -> None:
         self._failure = self._failure or error
+        if self.controller:
+            # The nodes of an emulation wait for one another, so all must stop.
+            self.controller.fail(error)
         self.wake()
 
     def enter(self) -> None:

@@ -88,7 +88,7 @@ class Modulator(_StageBlock):
             self._outbox.add_zeros(time - self._now)
             self._now = max(self._now, time)
             if isinstance(item, Burst):
-                self._outbox.add_untagged(item.values)
+                self._outbox.add_samples(item.values)
                 self._now += len(item.values)
 
 
@@ -143,7 +143,8 @@ class Combiner(_StageBlock):
             node.on_reception.append(self._show)
 
     def _show(self, reception: Reception) -> None:
-        if seen := reception.combined.symbols:
+        if reception.combined.symbols:
+            seen = reception.plan.loading.points(reception.combined.symbols)
             self._shown.add_untagged(seen.z[seen.w > 0])
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:

@@ -19,6 +19,7 @@ from coopradio.phy.link.burst import Burst, Item, Mark
 from coopradio.phy.ofdm.header import Header
 
 TAG = pmt.intern("burst")
+LENGTH_TAG = pmt.intern("burst_samples")
 _MARK = -1
 _LAYOUT = struct.Struct(f"<iqd{len(Header._fields)}I")  # values, start, offset, header
 
@@ -29,7 +30,7 @@ class Outbox:
     def __init__(self, block: Block) -> None:
         self._block = block
         # A run is its tag, its length and an array for each port. With no arrays it is zeros.
-        self._runs: deque[tuple[bytes | None, int, tuple[NDArray[Any], ...]]] = deque()
+        self._runs: deque[tuple[tuple[Any, Any] | None, int, tuple[NDArray[Any], ...]]] = deque()
         self._written = 0  # of the first run
 
     def __bool__(self) -> bool:
@@ -37,15 +38,21 @@ class Outbox:
 
     def add(self, item: Item) -> None:
         if isinstance(item, Mark):
-            self._runs.append((_LAYOUT.pack(_MARK, item.time, 0, *Header()), 1, ()))
+            self._runs.append(
+                ((TAG, to_vector(_LAYOUT.pack(_MARK, item.time, 0, *Header()))), 1, ())
+            )
             return
         count = len(item.values)
         arrays = (item.values,) if item.precision is None else (item.values, item.precision)
-        tag = _LAYOUT.pack(count, item.start, item.offset, *item.header)
+        tag = TAG, to_vector(_LAYOUT.pack(count, item.start, item.offset, *item.header))
         self._runs.append((tag, max(count, 1), arrays if count else ()))
 
     def add_untagged(self, values: NDArray[Any]) -> None:
         self._runs.append((None, len(values), (values,)))
+
+    def add_samples(self, samples: NDArray[Any]) -> None:
+        """A burst on its way to the air. Its tag is a standard length tag."""
+        self._runs.append(((LENGTH_TAG, pmt.from_long(len(samples))), len(samples), (samples,)))
 
     def add_zeros(self, count: int) -> None:
         if count > 0:
@@ -57,7 +64,7 @@ class Outbox:
         while self._runs and place < room:
             tag, length, arrays = self._runs[0]
             if tag and not self._written:
-                self._block.gateway.add_item_tag(0, first + place, TAG, to_vector(tag), pmt.PMT_F)
+                self._block.gateway.add_item_tag(0, first + place, *tag, pmt.PMT_F)
             count = min(length - self._written, room - place)
             for port, output in enumerate(outputs):
                 part = arrays[port][self._written : self._written + count] if arrays else 0

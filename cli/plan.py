@@ -65,12 +65,12 @@ def _describe(decision: "Plan") -> dict[str, Any]:
                 relay[carrier], relay_carrier[carrier] = forwarding.relay, sent_on
     return {
         "version": 1,
-        "bits": decision.bits.tolist(),
+        "bits": (decision.bits * decision.layers).tolist(),
         "source_power": decision.power.tolist(),
         "relay_power": relay_power,
         "relay": relay,
         "relay_carrier": relay_carrier,
-        "total_bits": decision.loading.bits_per_symbol,
+        "total_bits": decision.loading.bits_per_symbol * decision.layers,
         "total_power": float(decision.power.sum()) + sum(relay_power),
         "notes": list(decision.notes),
         "plan": {"id": decision.id, **decision.as_dict()},

@@ -38,8 +38,8 @@ def plot_carriers(path: Path, state: ChannelState, plan: Plan) -> None:
         added = forwarding.to_source(forwarding.power)
         power.bar(carriers, added, bottom=below, label=f"relay {forwarding.relay}")
         below, relayed = below + added, relayed | (added > 0)
-    bits.bar(carriers, plan.bits * ~relayed, label="direct")
-    bits.bar(carriers, plan.bits * relayed, label="relayed")
+    bits.bar(carriers, plan.layers * plan.bits * ~relayed, label="direct")
+    bits.bar(carriers, plan.layers * plan.bits * relayed, label="relayed")
     _finish(bits, "bits")
     _finish(power, "power (reference = 1)")
     power.set_xlabel("the source's data carrier")
@@ -73,6 +73,7 @@ def _symbols(reception: Reception, sender: int | None, bits: int) -> Complexes:
     if seen is None:
         return np.zeros(0, np.complex64)
     loading = reception.plan.relay_loadings[sender - 1] if sender else reception.plan.loading
+    seen = loading.points(seen)
     return seen.z[(seen.w > 0) & (loading.bits == bits)]
 
 

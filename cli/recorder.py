@@ -44,7 +44,7 @@ class Recorder:
     def timeline(self, sample_rate_hz: float) -> dict[str, list[float | None]]:
         """By bin of time: frames sent and arrived, and the means of the other series."""
         empty = np.zeros((2, _BINS))
-        sent = self._series.get("bits_per_symbol", empty)[0]
+        sent = self._series.get("frames_sent", empty)[0]
         used = np.flatnonzero(sent)
         series = {
             "time_s": (used + 0.5) * self._bin_samples / sample_rate_hz,
@@ -71,15 +71,17 @@ class Recorder:
 
     def _sent(self, sent: Transmission) -> None:
         self.plan = plan = sent.plan
-        self._starts[sent.header.label] = sent.start
-        self._add("bits_per_symbol", sent.start, plan.loading.bits_per_symbol)
+        for frame in sent.header.frames():
+            self._starts[frame.sequence] = sent.start
+            self._add("frames_sent", sent.start, 1)
+        self._add("bits_per_symbol", sent.start, plan.loading.bits_per_symbol * plan.layers)
         self._add("source_power", sent.start, plan.power.mean())
         relays = plan.relay_loadings.values()
         self._add("relay_power", sent.start, sum(loading.power.mean() for loading in relays))
 
     def _decoded(self, outcome: Outcome) -> None:
         if outcome.ok:
-            self._add("frames_ok", self._starts[outcome.header.label], 1)
+            self._add("frames_ok", self._starts[outcome.header.sequence], 1)
 
     def _measured(self, report: LinkReport) -> None:
         self._snr[report.sender, report.receiver] = report.snr.astype(np.float64)

@@ -18,7 +18,7 @@ def write_report(folder: Path, scenario: Scenario, summary: dict[str, Any], seen
     report = {
         **summary,
         "scenario": scenario.as_dict(),
-        "last_snr": {name: snr.tolist() for name, snr in vars(state).items()},
+        "last_snr": {link: getattr(state, link).tolist() for link in ("sd", "sr", "rd")},
         "last_plan": seen.plan.as_dict(),
         "timeline": timeline,
     }

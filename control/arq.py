@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from coopradio.phy.link.encoder import Frame
 from coopradio.phy.ofdm.header import SEQUENCES
 
 
 @dataclass(slots=True)
-class Frame:
+class Entry:
     """`due` is the sample by which the destination has dealt with its latest transmission."""
 
     sequence: int
@@ -17,9 +18,9 @@ class Frame:
     due: int = 0
 
     @property
-    def attempt(self) -> int:
-        """The header's count of its earlier transmissions: 0, 1, 2, 3, 1, 2, …"""
-        return (self.sent - 1) % 3 + 1 if self.sent else 0
+    def frame(self) -> Frame:
+        """For its next transmission. Attempts count 0, 1, 2, 3, 1, 2, …"""
+        return Frame(self.payload, self.sequence, (self.sent - 1) % 3 + 1 if self.sent else 0)
 
 
 class SelectiveRepeat:
@@ -29,22 +30,31 @@ class SelectiveRepeat:
         self._retransmit = retransmit
         self._sequence = 0
         self.fresh: deque[bytes] = deque()
-        self._lost: deque[Frame] = deque()
-        self.in_flight: dict[int, Frame] = {}
+        self._lost: deque[Entry] = deque()
+        self.in_flight: dict[int, Entry] = {}
         self.losses_in_a_row = 0
 
     @property
     def waiting(self) -> bool:
         return bool(self._lost or self.fresh)
 
-    def take(self) -> Frame:
+    def peek(self) -> Entry:
+        """What `take` would give."""
+        return self._lost[0] if self._lost else Entry(self._sequence, self.fresh[0])
+
+    @property
+    def count(self) -> int:
+        """The frames that are waiting to be sent."""
+        return len(self._lost) + len(self.fresh)
+
+    def take(self) -> Entry:
         if self._lost:
             return self._lost.popleft()
-        frame = Frame(self._sequence, self.fresh.popleft())
+        frame = Entry(self._sequence, self.fresh.popleft())
         self._sequence = (self._sequence + 1) % SEQUENCES
         return frame
 
-    def sent(self, frame: Frame, due: int) -> None:
+    def sent(self, frame: Entry, due: int) -> None:
         frame.sent, frame.due = frame.sent + 1, due
         self.in_flight[frame.sequence] = frame
 

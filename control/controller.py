@@ -23,12 +23,17 @@ class Controller:
         self._endpoint: Endpoint | None = None
         self._routes: dict[int, bytes] = {}
         self._users = 0
+        self._failure: BaseException | None = None
         self._lock = Lock()
 
     @property
     def error(self) -> BaseException | None:
         """What stopped the controller, such as a planner's exception."""
-        return self._endpoint.error if self._endpoint else None
+        return self._failure or (self._endpoint.error if self._endpoint else None)
+
+    def fail(self, error: BaseException) -> None:
+        """Stop every node that has this controller open."""
+        self._failure = self.error or error
 
     def open(self) -> str:
         """Start listening if this is the first user, and return the address."""

@@ -98,6 +98,9 @@ class Coordinator:
         for node, links in self._links.items():
             while links and links[0].time <= self._horizon(node):
                 self._adaptation.hear(links.popleft())
+        for outcome in self._outcomes:
+            if outcome.time <= self._horizon(DESTINATION):
+                self._adaptation.hear_outcome(outcome.plan_id, outcome.ok)
         plan = self._adaptation.decide(self._poll.frame)
         if plan.id == self._fallback.id:
             return self._grant(self._fallback)

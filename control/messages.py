@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome
-from coopradio.phy.plan import MAX_RELAYS, Mode, Plan
+from coopradio.phy.plan import MAX_RELAYS, Combining, Mode, Plan
 
 MAX_MESSAGE_BYTES = 2**20
 MAX_LINKS = 16
@@ -37,6 +37,7 @@ class ForwardingBody(Body):
     source_carrier: Integers | None = None
     bits: Integers | None = None
     threshold_ser: float
+    code: str | None = None
 
 
 class PlanBody(Body):
@@ -51,6 +52,10 @@ class PlanBody(Body):
         Field(max_length=MAX_RELAYS),
     ]
     notes: Annotated[list[Annotated[str, Field(max_length=500)]], Field(max_length=8)] = []
+    split: float | None = None
+    combining: Combining = "mrc"
+    stride: int | None = None
+    spread: bool = False
 
     @classmethod
     def of(cls, plan: Plan) -> Self:

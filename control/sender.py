@@ -8,10 +8,10 @@ from coopradio.phy.channel import LATENCY_SAMPLES
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.burst import Item, Mark
 from coopradio.phy.link.combiner import patience_samples
-from coopradio.phy.link.encoder import address
+from coopradio.phy.link.encoder import address, can_share, usable_plan
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS
-from coopradio.scenario.sections import Control
+from coopradio.scenario.control import Control
 
 _TRIES_BEFORE_FALLBACK = 4
 
@@ -33,7 +33,7 @@ class Sender:
         self._plan = self._network.fallback
         self._now = self._network.guard_samples
         self._dues: deque[int] = deque(maxlen=settings.feedback_frames)
-        self._polled_at = 0
+        self._bursts = self._polled_at = 0
         self._promised = False
         self.ended = False
         """True once the last payload has been offered."""
@@ -66,7 +66,7 @@ class Sender:
 
     def step(self, client: Client | None) -> list[Item]:
         """The next frame, or the silence before a poll, or nothing if it must wait."""
-        queue, frames = self._queue, self._station.counters["frames_sent"]
+        queue, frames = self._queue, self._bursts
         if client:
             self._take_feedback(client)
             if self.polling:
@@ -104,18 +104,20 @@ class Sender:
             )
 
     def _send(self, track: bool) -> list[Item]:
-        station, network, frame = self._station, self._network, self._queue.take()
+        network, queue, first = self._network, self._queue, self._queue.peek()
         # Should the planner be wrong about the channel, the fallback plan may still get through.
-        doubt = frame.sent >= _TRIES_BEFORE_FALLBACK and frame.sent % 2 == 0
-        plan = network.fallback if doubt else self._plan
-        burst, table = address(
-            station, frame.payload, plan, self._now, frame.sequence, frame.attempt
-        )
-        samples = table.samples
-        self._dues.append(
-            self._now + patience_samples(network, samples) + network.grid.symbol_samples
-        )
-        if track:
-            self._queue.sent(frame, self._dues[-1])
-        self._now += samples + network.guard_samples
+        doubt = first.sent >= _TRIES_BEFORE_FALLBACK and first.sent % 2 == 0
+        plan = usable_plan(network, network.fallback if doubt else self._plan, len(first.payload))
+        if queue.count < plan.layers and self._promised:
+            return []
+        entries = [queue.take()]
+        if plan.layers > 1 and queue.waiting and can_share(first.frame, queue.peek().frame):
+            entries.append(queue.take())
+        burst, table = address(self._station, [each.frame for each in entries], plan, self._now)
+        due = self._now + patience_samples(network, table.samples) + network.grid.symbol_samples
+        self._dues.append(due)
+        self._bursts += 1
+        for entry in entries if track else []:
+            queue.sent(entry, due)
+        self._now += table.samples + network.guard_samples
         return [burst, Mark(self._now)]

@@ -105,3 +105,21 @@ def demap_symbols(z: Complexes, w: Floats, bits: Bits, order: Indices) -> Floats
                 llr[s, order[place]] = weight * two * two * y
         first += bits[k]
     return llr
+
+
+@kernel
+def count_wrong(wrong: Bits, bits: Bits, order: Indices) -> Indices:
+    """For each symbol of (symbols, Σ bits), the carriers that hold any bit flagged as wrong."""
+    counts = np.zeros(len(wrong), np.int64)
+    for s in range(len(wrong)):
+        flagged = 0
+        for place in range(wrong.shape[1]):
+            flagged |= wrong[s, place]
+        place = 0
+        for k in range(len(bits) if flagged else 0):
+            hit = 0
+            for _ in range(bits[k]):
+                hit |= wrong[s, order[place]]
+                place += 1
+            counts[s] += hit
+    return counts

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from coopradio.phy.constellation import demap_symbols, map_symbols
+from coopradio.phy import single_carrier
+from coopradio.phy.constellation import count_wrong, demap_symbols, map_symbols
 from coopradio.phy.interleaver import bit_order, spreading_stride
 from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals
 from coopradio.phy.observation import Observation
@@ -14,22 +15,41 @@ from coopradio.phy.prbs import prbs
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """`bits` and `power` have one entry for each data carrier. Power 1 is the reference."""
+    """`bits` and `power` have one entry for each data carrier. Power 1 is the reference.
+
+    stride   the interleaver's; None spreads the bits as widely as it can
+    spread   the points pass through a DFT on their way to the carriers (SC-FDE)
+    layered  the points are one of two layers that are added together
+    """
 
     bits: Bits
     power: Reals
+    stride: int | None = None
+    spread: bool = False
+    layered: bool = False
 
     @cached_property
     def bits_per_symbol(self) -> int:
         return int(self.bits.sum())
 
     @cached_property
+    def loaded_carriers(self) -> int:
+        return int(np.count_nonzero(self.bits))
+
+    @cached_property
     def amplitude(self) -> Floats:
         return np.sqrt(self.power).astype(np.float32)
 
     @cached_property
+    def bare_bits(self) -> Bits:
+        """`bits` where a carrier holds a bare point, on which a tracker can decide, or else 0."""
+        bits = self.bits * np.uint8(not (self.spread or self.layered))
+        bits.flags.writeable = False
+        return bits
+
+    @cached_property
     def _order(self) -> Indices:
-        return bit_order(self.bits, spreading_stride(int(np.count_nonzero(self.bits))))
+        return bit_order(self.bits, self.stride or spreading_stride(self.loaded_carriers))
 
     def symbols_for(self, coded_bits: int) -> int:
         """The OFDM symbols that so many coded bits fill."""
@@ -37,21 +57,32 @@ class Loading:
 
     def map(self, coded: Bits) -> Complexes:
         """Pad, interleave and map (..., coded bits) to unit-power (..., symbols, carriers)."""
-        *batch, count = coded.shape
-        padded = np.empty((*batch, self.symbols_for(count) * self.bits_per_symbol), np.uint8)
-        padded[..., :count] = coded
         # Constant padding would put all the last symbol's power into one peak.
-        padded[..., count:] = prbs(padded.shape[-1] - count)
-        rows = padded.reshape(-1, self.bits_per_symbol)
-        return map_symbols(rows, self.bits, self._order).reshape(*batch, -1, len(self.bits))
+        rows = self._rows(coded, prbs(-coded.shape[-1] % self.bits_per_symbol))
+        points = map_symbols(rows, self.bits, self._order)
+        points = points.reshape(*coded.shape[:-1], -1, len(self.bits))
+        return single_carrier.spread(points) if self.spread else points
 
     def demap(self, observation: Observation) -> Floats:
         """LLRs (..., symbols · bits_per_symbol) in the code's order, with the padding last."""
-        z = np.ascontiguousarray(observation.z).reshape(-1, len(self.bits))
-        w = np.ascontiguousarray(observation.w).reshape(z.shape)
-        return demap_symbols(z, w, self.bits, self._order).reshape(*observation.z.shape[:-2], -1)
+        return self.demap_points(self.points(observation))
 
-    def decide(self, observation: Observation) -> Complexes:
-        """The nearest point to each estimate."""
-        certain = Observation(observation.z, np.ones_like(observation.w))
-        return self.map((self.demap(certain) < 0).view(np.uint8))
+    def points(self, observation: Observation) -> Observation:
+        """Estimates of the constellation's points, from an observation of the carriers."""
+        return single_carrier.despread(observation) if self.spread else observation
+
+    def demap_points(self, points: Observation) -> Floats:
+        z = np.ascontiguousarray(points.z).reshape(-1, len(self.bits))
+        w = np.ascontiguousarray(points.w).reshape(z.shape)
+        return demap_symbols(z, w, self.bits, self._order).reshape(*points.z.shape[:-2], -1)
+
+    def wrong_points(self, wrong_bits: Bits) -> Indices:
+        """How many points of each frame hold one of the bits flagged in (..., coded bits)."""
+        counts = count_wrong(self._rows(wrong_bits, 0), self.bits, self._order)
+        return counts.reshape(*wrong_bits.shape[:-1], -1).sum(axis=-1)
+
+    def _rows(self, coded: Bits, padding: Bits | int) -> Bits:
+        *batch, count = coded.shape
+        padded = np.empty((*batch, self.symbols_for(count) * self.bits_per_symbol), np.uint8)
+        padded[..., :count], padded[..., count:] = coded, padding
+        return padded.reshape(-1, self.bits_per_symbol)

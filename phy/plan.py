@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cached_property
+from math import gcd
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -21,6 +22,7 @@ MAX_POWER = 1e30
 PLAN_ID_BYTES = 3
 
 Mode = Literal["af", "df", "df-crc", "df-snr"]
+Combining = Literal["mrc", "weighted", "relayed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class Forwarding:
     power           0 where it sends nothing. All zeros is a burst that only sounds the channel
     source_carrier  a permutation: carrier k repeats this one of the source's. None keeps them
     bits            a modulation of its own for the whole codeword. None repeats the symbols
+    code            with `bits`, a code of its own. Its copy then counts only if it decodes alone
     """
 
     relay: int
@@ -41,6 +44,7 @@ class Forwarding:
     source_carrier: Indices | None = None
     bits: Bits | None = None
     threshold_ser: float = 0.1
+    code: str | None = None
 
     def __post_init__(self) -> None:
         if self.mode not in get_args(Mode):
@@ -62,6 +66,10 @@ class Forwarding:
             if self.mode not in ("df", "df-crc") or self.source_carrier is not None:
                 raise InputError("Only df and df-crc, with no permutation, can change modulation.")
             _store(self, bits=_bits(self.bits, self.power))
+        if self.code is not None:
+            code_named(self.code)
+            if self.bits is None:
+                raise InputError("A relay with a code of its own needs its own bits too.")
 
     def from_source(self, values: NDArray[Any]) -> NDArray[Any]:
         """Rearrange the last axis from the source's carriers to the relay's."""
@@ -77,11 +85,16 @@ class Forwarding:
 class Plan:
     """How one frame is sent. Arrays run over the data carriers, lowest frequency first.
 
-    code   a name in `coopradio.phy.coding.CODES`
-    bits   0 to 8 on each carrier
-    power  the source's, relative to the reference; 0 exactly where there are no bits
-    slots  the relay slots in order. Relays in one slot send at once, on disjoint carriers
-    notes  what the planner wants the user to know. They are no part of the plan's identity
+    code       a name in `coopradio.phy.coding.CODES`
+    bits       0 to 8 on each carrier; with a `split`, those of each layer
+    power      the source's, relative to the reference; 0 exactly where there are no bits
+    slots      the relay slots in order. Relays in one slot send at once, on disjoint carriers
+    notes      what the planner wants the user to know. They are no part of the plan's identity
+    split      the share of the power in a second, superposed layer, which alone is relayed
+    combining  mrc trusts every copy; weighted trusts a DF copy no more than the relay's own
+               reception; relayed ignores the direct copy, as plain multi-hop does
+    stride     the interleaver's step over the loaded carriers. None spreads the bits widely
+    spread     SC-FDE. A planner leaves it alone: it is set from the network's waveform
     """
 
     code: str
@@ -89,6 +102,10 @@ class Plan:
     power: Reals
     slots: Sequence[Sequence[Forwarding]] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
+    split: float | None = None
+    combining: Combining = "mrc"
+    stride: int | None = None
+    spread: bool = False
 
     def __post_init__(self) -> None:
         code_named(self.code)
@@ -102,8 +119,37 @@ class Plan:
         for slot in self.slots:
             if len(slot) > 1 and np.sum([each.power > 0 for each in slot], axis=0).max() > 1:
                 raise InputError("Relays that share a slot must send on different carriers.")
+        self._check_scheme()
+
+    def _check_scheme(self) -> None:
+        if self.combining not in get_args(Combining):
+            choice = nearest(self.combining, get_args(Combining))
+            raise InputError(f'A plan has no combining "{self.combining}". {choice}')
+        if self.split is not None:
+            _store(self, split=float(self.split))
+            if not 0 < self.split < 1 or set(self.bits.tolist()) - {0} not in ({1}, {2}):
+                raise InputError(
+                    "Two layers need a split between 0 and 1, and all BPSK or all QPSK."
+                )
+        if self.stride is not None:
+            _store(self, stride=int(self.stride))
+            if not 0 < self.stride < 2**16 or gcd(self.stride, np.count_nonzero(self.bits)) != 1:
+                raise InputError(
+                    "A stride must share no factor with the number of loaded carriers."
+                )
+        _store(self, spread=bool(self.spread))
+        if self.spread:
+            loadings = (self.loading, *self.relay_loadings.values())
+            uneven = any(np.ptp(each.bits) or np.ptp(each.power) for each in loadings)
+            if uneven or any(each.mode == "df-snr" for _, each in self.forwardings()):
+                raise InputError(
+                    "SC-FDE spreads each symbol over all carriers, so they cannot be loaded or "
+                    'forwarded one by one. Set waveform.kind = "ofdm".'
+                )
 
     def _check(self, forwarding: Forwarding) -> None:
+        if self.split is not None and forwarding.bits is None and forwarding.power.any():
+            raise InputError("A relay of two layers sends only one, so it needs its own bits.")
         if len(forwarding.power) != len(self.power):
             raise InputError(
                 f"Relay {forwarding.relay} has {len(forwarding.power)} powers, "
@@ -124,7 +170,12 @@ class Plan:
     @cached_property
     def loading(self) -> Loading:
         """The source's loading."""
-        return Loading(self.bits, self.power)
+        return Loading(self.bits, self.power, self.stride, self.spread, self.layers > 1)
+
+    @property
+    def layers(self) -> int:
+        """The payloads in one burst."""
+        return 1 if self.split is None else 2
 
     @cached_property
     def relay_loadings(self) -> dict[int, Loading]:
@@ -132,12 +183,14 @@ class Plan:
         loadings = {}
         for _, each in self.forwardings():
             bits = each.from_source(self.bits) if each.bits is None else each.bits
-            loadings[each.relay] = Loading(_frozen(bits * (each.power > 0), np.uint8), each.power)
+            bits = _frozen(bits * (each.power > 0), np.uint8)
+            loadings[each.relay] = Loading(bits, each.power, spread=self.spread)
         return loadings
 
-    def coded_bits(self, payload_bytes: int) -> int:
-        """The length of one frame's codeword."""
-        return code_named(self.code).coded_bits(frame_bits(payload_bytes))
+    def coded_bits(self, payload_bytes: int, forwarding: Forwarding | None = None) -> int:
+        """The length of one codeword, as the source or a relay sends it."""
+        code = (forwarding and forwarding.code) or self.code
+        return code_named(code).coded_bits(frame_bits(payload_bytes))
 
     @cached_property
     def digest(self) -> bytes:
@@ -184,9 +237,13 @@ def _content(value: Any) -> bytes:
         return b"(" + b",".join(map(_content, value)) + b")"
     if isinstance(value, str | int | float):
         return repr(value).encode()
-    # Unset fields are left out, so that a new optional field changes no existing id.
-    named = ((each.name, getattr(value, each.name)) for each in fields(value) if each.compare)
-    return _content(tuple(pair for pair in named if pair[1] is not None))
+    # Defaults are left out, so that a new field changes no existing id.
+    named = []
+    for each in fields(value):
+        held = getattr(value, each.name)
+        if each.compare and (isinstance(held, np.ndarray) or held != each.default):
+            named.append((each.name, held))
+    return _content(tuple(named))
 
 
 def _store(instance: object, **values: object) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from coopradio.phy.coding import code_named
-from coopradio.phy.constellation import required_snr
-from coopradio.phy.framing import frame_bits, unseal
+from coopradio.phy import superposition
+from coopradio.phy.codewords import decoded, layer_label
+from coopradio.phy.constellation import HALF_SPACING, required_snr
 from coopradio.phy.kernel import Complexes, Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Forwarding, Plan
@@ -41,11 +41,12 @@ def forward(
         symbols = forwarding.from_source(heard.z) * amplifier_gain(snr)
         return Relayed(symbols * active, active, snr, np.zeros(snr.shape[:-2], bool))
 
-    code = code_named(plan.code)
-    llr = plan.loading.demap(heard)
-    bits = code.decode(llr, frame_bits(payload_bytes))
-    intact = np.reshape([ok for _, ok in unseal(bits, label)], bits.shape[:-1])
-    coded = code.encode(bits)
+    if plan.split is None:
+        llr = plan.loading.demap(heard)
+    else:
+        _, llr = superposition.peel(heard, plan, payload_bytes, label)
+    frames = decoded(llr, plan.code, payload_bytes, layer_label(label, plan.layers - 1))
+    coded, intact = frames.encoded(forwarding.code or plan.code), frames.ok
     loading = plan.relay_loadings[forwarding.relay]
     if forwarding.mode == "df-crc":
         active = active & intact[..., None, None]
@@ -57,7 +58,36 @@ def forward(
         symbols = forwarding.from_source(plan.loading.map(coded))
     else:
         symbols = loading.map(coded)
+    if forwarding.bits is not None or plan.spread:
+        # Each point now draws on all of the source's carriers, and the weak ones count most.
+        overall = 1 / np.mean(1 / (1 + snr[..., plan.bits > 0]), axis=-1, keepdims=True) - 1
+        snr = np.broadcast_to(overall, snr.shape)
     return Relayed(symbols * active, active, snr, intact)
+
+
+def interpret(
+    second_hop: Observation,
+    plan: Plan,
+    forwarding: Forwarding,
+    first_hop_snr: Floats,
+    intact: NDArray[np.bool_] | bool,
+) -> Observation:
+    """What a relay's symbols, as the destination observed them, say of the source's.
+
+    Under weighted combining, a decoded copy that may hold errors counts for no more than the
+    relay's own reception did (cooperative MRC; Wang, Cano, Giannakis and Laneman 2007).
+    """
+    if forwarding.mode == "af":
+        return cascade(second_hop, first_hop_snr)
+    if plan.combining != "weighted" or forwarding.mode != "df":
+        return second_hop
+    limit = first_hop_snr
+    if forwarding.bits is not None:
+        # The SNR at which the relay's modulation would be as reliable as the source's was.
+        spacing = HALF_SPACING[plan.bits.max()] / HALF_SPACING[forwarding.bits]
+        limit = limit * (spacing**2).astype(np.float32)
+    limit = np.where(np.asarray(intact)[..., None, None], np.float32(np.inf), limit)
+    return Observation(second_hop.z, np.minimum(second_hop.w, limit))
 
 
 def amplifier_gain(snr: Floats) -> Floats:

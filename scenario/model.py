@@ -14,8 +14,11 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.ofdm.acquisition import max_offset_carriers
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.planning import Forwarding, Network, Plan, Planner
+from coopradio.scenario.channel import Channel
+from coopradio.scenario.control import Control
 from coopradio.scenario.planners import make_planner, planner_class
-from coopradio.scenario.sections import Channel, Control, Link, Radio, Waveform
+from coopradio.scenario.radio import Radio
+from coopradio.scenario.sections import Link, Waveform
 from coopradio.scenario.validation import Section, validate
 
 FORMAT_VERSION = 1
@@ -62,6 +65,7 @@ class Scenario(Section):
             link.network,
             link.guard_samples,
             link.turnaround_samples,
+            link.take_turns,
         )
 
     def for_exact_gains(self, carriers: int, relays: int) -> tuple[Planner, Network]:
@@ -71,14 +75,14 @@ class Scenario(Section):
             planner = make_planner({"margin_db": 0, **self.planner})
         network = dataclasses.replace(
             network,
-            grid=Grid(carriers, 0, carriers, 0),
+            grid=Grid(carriers, 0, carriers, 0, spread=network.grid.spread),
             fallback=self._fallback(carriers, relays),
             relays=relays,
             peak_power=network.peak_power
             if "peak_power_db" in self.link.model_fields_set
             else np.inf,
         )
-        planner.check(network)
+        self._check(planner, network)
         return planner, network
 
     def _fallback(self, carriers: int, relays: int) -> Plan:
@@ -93,7 +97,9 @@ class Scenario(Section):
                 for relay in range(relays)
             ]
         bits = np.full(carriers, MODULATIONS[link.modulation], np.uint8)
-        return Plan(link.code, bits, ones * 10 ** (link.power_db / 10), slots)
+        combining = link.combining if slots else "mrc"
+        power, spread = ones * 10 ** (link.power_db / 10), self.waveform.kind == "sc-fde"
+        return Plan(link.code, bits, power, slots, combining=combining, spread=spread)
 
     def check_emulation(self) -> None:
         """Refuse a channel that the emulated air cannot make, or no receiver can acquire."""
@@ -125,18 +131,26 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        for key in ("sr_snr_db", "rd_snr_db"):
+        for key in ("sr_snr_db", "rd_snr_db", "relay_positions"):
             values = getattr(self.channel, key)
             if isinstance(values, list) and len(values) != self.link.relays:
                 raise InputError(
                     f"channel.{key} has {len(values)} entries, but link.relays is "
-                    f"{self.link.relays}. Give one for each relay, or a single number."
+                    f"{self.link.relays}. Give one for each relay."
                 )
         return self
 
     def check_planner(self) -> None:
         """Refuse a planner that can never work on this scenario's network."""
-        self.make_planner().check(self.network())
+        self._check(self.make_planner(), self.network())
+
+    def _check(self, planner: Planner, network: Network) -> None:
+        if planner.by_carrier and network.grid.spread:
+            raise InputError(
+                f'The "{self.planner["name"]}" planner treats carriers one by one, but SC-FDE '
+                'spreads each symbol over all of them. Set waveform.kind = "ofdm".'
+            )
+        planner.check(network)
 
 
 def with_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""A scenario's keys, with their defaults and limits. docs/scenarios.md explains each."""
+"""The `[waveform]` and `[link]` sections: what goes on the air."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,8 +8,8 @@ from coopradio.phy.coding import CODES
 from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.plan import MAX_RELAYS, Mode
-from coopradio.scenario.validation import Section
+from coopradio.phy.plan import MAX_RELAYS, Combining, Mode
+from coopradio.scenario.validation import Decibels, Section
 
 if TYPE_CHECKING:
     Code = str
@@ -18,18 +18,9 @@ else:
     Code = Literal[CODES]
     Modulation = Literal[tuple(MODULATIONS)]
 
-Decibels = Annotated[float, Field(ge=-200, le=200)]
-Tap = float | tuple[float, float]
-
-
-class Radio(Section):
-    sample_rate_hz: float = Field(default=1e6, ge=1e3, le=1e9)
-    carrier_hz: float = Field(default=915e6, ge=0, le=1e12)
-    tx_gain_db: float | None = Field(default=None, ge=-100, le=100)
-
 
 class Waveform(Section):
-    kind: Literal["ofdm"] = "ofdm"
+    kind: Literal["ofdm", "sc-fde"] = "ofdm"
     fft_size: int = Field(default=64, ge=32, le=2048)
     cp_samples: int = Field(default=16, ge=0)
     preamble: Literal["normal", "long"] = "normal"
@@ -39,7 +30,9 @@ class Waveform(Section):
     def grid(self) -> Grid:
         data = self.data_carriers or self.fft_size * 3 // 4
         pilots = self.fft_size // 16 if self.pilot_carriers is None else self.pilot_carriers
-        return Grid(self.fft_size, self.cp_samples, data, pilots, self.preamble)
+        return Grid(
+            self.fft_size, self.cp_samples, data, pilots, self.preamble, self.kind == "sc-fde"
+        )
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -68,6 +61,8 @@ class Link(Section):
     modulation: Modulation = "qpsk"
     code: Code = "none"
     relay_modulation: Modulation | None = None
+    combining: Combining = "mrc"
+    take_turns: bool = False
     threshold_ser: float = Field(default=0.1, gt=0, le=1)
     power_db: Decibels = 0
     relay_power_db: Decibels = 0
@@ -93,37 +88,3 @@ class Link(Section):
                 'Set link.relaying to "df" or "df-crc".'
             )
         return self
-
-
-class Channel(Section):
-    profile: Literal["awgn", "rayleigh", "hiperlan2-a", "uniform", "exponential", "taps"] = "awgn"
-    sd_snr_db: Decibels = 10
-    sr_snr_db: Decibels | list[Decibels] = 20
-    rd_snr_db: Decibels | list[Decibels] = 20
-    doppler_hz: float = Field(default=0, ge=0)
-    clock_ppm: float = Field(default=0, ge=0, le=100)
-    delay_samples: float = Field(default=1, ge=0, le=16)
-    dc_db: Decibels | None = None
-    clip_db: Decibels | None = None
-    paths: int = Field(default=4, ge=1, le=256)
-    decay_samples: float = Field(default=2, ge=0.01, le=1e6)
-    taps: list[Tap] = Field(default=[1.0], min_length=1, max_length=1024)
-    tap_delays_ns: list[Annotated[float, Field(ge=0)]] | None = None
-
-    @model_validator(mode="after")
-    def _fits(self) -> Self:
-        if self.tap_delays_ns is not None and len(self.tap_delays_ns) != len(self.taps):
-            raise InputError(
-                f"channel.tap_delays_ns has {len(self.tap_delays_ns)} entries and channel.taps "
-                f"has {len(self.taps)}. Give one delay for each tap."
-            )
-        if not any(tap not in (0, (0, 0)) for tap in self.taps):
-            raise InputError("channel.taps are all zero. Give at least one that is not.")
-        return self
-
-
-class Control(Section):
-    replan_frames: int = Field(default=4, ge=1, le=256)
-    feedback_frames: int = Field(default=2, ge=1, le=256)
-    stale_frames: int = Field(default=8, ge=1, le=10**6)
-    give_up_frames: int = Field(default=500, ge=1, le=10**9)

@@ -1,17 +1,19 @@
 """What all sections of a scenario share, and one plain message for whatever is wrong in one."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from coopradio.phy.errors import InputError, nearest
+
+Decibels = Annotated[float, Field(ge=-200, le=200)]
 
 
 class Section(BaseModel):
     """A table of keys, each with a default. Unknown keys are refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     @model_validator(mode="before")
     @classmethod

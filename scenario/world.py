@@ -3,6 +3,8 @@
 Only the emulator, the `ideal` model and the keeper of virtual time may look at this.
 """
 
+from math import hypot
+
 import numpy as np
 
 from coopradio.phy import channel
@@ -32,12 +34,15 @@ class World:
     def snr(self, sender: int, receiver: int) -> float:
         """A link's mean linear SNR at reference power, over the whole sampled band."""
         settings = self._settings
+        direct = 10 ** (settings.sd_snr_db / 10)
         if (sender, receiver) == (SOURCE, DESTINATION):
-            return 10 ** (settings.sd_snr_db / 10)
-        relay, snr_db = (
-            (receiver, settings.sr_snr_db) if sender == SOURCE else (sender, settings.rd_snr_db)
-        )
-        return 10 ** ((snr_db[relay - 1] if isinstance(snr_db, list) else snr_db) / 10)
+            return direct * settings.direct
+        relay = max(sender, receiver) - 1
+        if settings.relay_positions is not None:
+            x, y = settings.relay_positions[relay]
+            return direct * hypot(x - (sender != SOURCE), y) ** -settings.path_loss_exponent
+        snr_db = settings.sr_snr_db if sender == SOURCE else settings.rd_snr_db
+        return 10 ** ((snr_db[relay] if isinstance(snr_db, list) else snr_db) / 10)
 
     def clock_rate(self, node: int) -> float:
         """A node's oscillator over its nominal frequency, for carrier and sample clock alike."""

@@ -13,7 +13,7 @@ from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.combiner import Combiner
 from coopradio.phy.link.decoder import Decoder
 from coopradio.phy.link.demodulator import Demodulator
-from coopradio.phy.link.encoder import Encoder, address
+from coopradio.phy.link.encoder import Encoder, Frame, address, usable_plan
 from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.modulator import Modulator
 from coopradio.phy.link.station import DESTINATION, Station
@@ -53,8 +53,10 @@ def payloads(count, length, seed=0):
 def send(net, data, plan=None, jitter=23):
     """The source's stream. Frames start at every place within the detector's steps."""
     source, now, bursts = station(net, 0), net.guard_samples, []
-    for sequence, payload in enumerate(data):
-        burst, table = address(source, payload, plan or net.fallback, now, sequence)
+    plan = usable_plan(net, plan or net.fallback, max(map(len, data)))
+    frames = [Frame(payload, sequence) for sequence, payload in enumerate(data)]
+    for sequence in range(0, len(data), plan.layers):
+        burst, table = address(source, frames[sequence : sequence + plan.layers], plan, now)
         bursts += Modulator(source).push(Encoder(source).push([burst]))
         now += table.samples + net.guard_samples + sequence % jitter
     return lay_out(bursts, now + 8 * net.grid.symbol_samples)

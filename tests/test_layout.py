@@ -10,11 +10,11 @@ _NUMERIC = {"numpy", "scipy", "numba", "llvmlite"}
 MAY_USE = {
     "phy": _NUMERIC,
     "scenario": {"phy", "numpy", "pydantic"},
-    "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic"},
+    "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt", "scipy"},
     "control": {"phy", "scenario", "numpy", "pydantic", "zmq"},
     "grc": {"phy"},
     "blocks": {"phy", "scenario", "hw", "control", "numpy", "gnuradio", "pmt"},
-    "sim": {"phy", "scenario", "matplotlib", *_NUMERIC},
+    "sim": {"phy", "scenario", "matplotlib", "distributed", "dask", "pydantic", "rich", *_NUMERIC},
 }
 
 

@@ -80,7 +80,7 @@ class Combiner(Stage):
 
     def _close(self, frame: _Frame, time: int) -> Burst:
         frame.closed = True
-        combined = combine(frame.copies, frame.plan, frame.header.length)
+        combined = combine(frame.copies, frame.plan, frame.header.length, frame.header.label)
         self._station.counters["frames_combined"] += len(frame.copies) > 1
         self._station.on_reception(
             Reception(frame.header, time, frame.plan, dict(frame.copies), combined)

@@ -11,7 +11,8 @@ from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header, head_symbols
 from coopradio.phy.ofdm.tracking import Tracker
-from coopradio.phy.relaying import cascade
+from coopradio.phy.plan import Plan
+from coopradio.phy.relaying import interpret
 
 
 class Demodulator(Stage):
@@ -36,20 +37,20 @@ class Demodulator(Stage):
             station.on_link(LinkReport(header.sender, station.address, end, snr))
         if not (found := station.look_up(header)):
             return []
-        seen = self._read(tracker, header, found[1])
+        seen = self._read(tracker, header, *found)
         return [Burst(header, burst.start, seen.z.ravel(), seen.w.ravel(), tracker.offset)]
 
-    def _read(self, tracker: Tracker, header: Header, turn: Turn) -> Observation:
-        if turn.forwarding is None:
-            return tracker.read(turn.payload, turn.loading)
-        side, loading = tracker.read(turn.side, self._undecided), turn.loading
+    def _read(self, tracker: Tracker, header: Header, plan: Plan, turn: Turn) -> Observation:
+        forwarding, loading = turn.forwarding, turn.loading
+        if forwarding is None:
+            return tracker.read(turn.payload, loading)
+        side = tracker.read(turn.side, self._undecided)
         tracker.skip(turn.gap)
-        if turn.forwarding.mode == "df-snr":
+        if forwarding.mode == "df-snr":
             active = side_channel.decode_active(side)
             loading = Loading(loading.bits * active, loading.power * active)
-        if turn.forwarding.mode != "af":
             return tracker.read(turn.payload, loading, turn.place, turn.sharers)
         first_hop = side_channel.decode_snr(header, side)
-        noise_share = 1 / (1 + first_hop[0])
-        second_hop = tracker.read(turn.payload, loading, turn.place, turn.sharers, noise_share)
-        return cascade(second_hop, first_hop)
+        blur = np.float32(forwarding.mode == "af") / (1 + first_hop[0])
+        second_hop = tracker.read(turn.payload, loading, turn.place, turn.sharers, blur)
+        return interpret(second_hop, plan, forwarding, first_hop, bool(header.intact))

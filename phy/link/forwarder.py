@@ -39,7 +39,8 @@ class Forwarder(Stage):
         start = burst.start + turn.delay_samples
         self._busy_until = start + network.grid.burst_samples(turn.symbols)
         # Relays that send at once stay orthogonal by all taking the source's frequency.
-        return [Burst(sent[0], start, sent[1], offset=burst.offset if turn.sharers > 1 else 0.0)]
+        offset = burst.offset - network.grid.shift if turn.sharers > 1 else 0.0
+        return [Burst(sent[0], start, sent[1], offset=offset)]
 
     def _symbols(
         self, burst: Burst, header: Header, plan: Plan, turn: Turn

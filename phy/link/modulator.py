@@ -6,6 +6,7 @@ from coopradio.phy.link.burst import Burst, Stage
 from coopradio.phy.link.station import Station
 from coopradio.phy.ofdm.header import head_symbols
 from coopradio.phy.ofdm.modulation import energy, energy_unit, modulate
+from coopradio.phy.ofdm.spectrum import ramp
 from coopradio.phy.ofdm.training import pilots
 
 
@@ -30,8 +31,8 @@ class Modulator(Stage):
         carriers[first:, data:] = pilots(grid, first, turn.payload, turn.place, turn.sharers)
 
         samples = modulate(grid, carriers)
-        if burst.offset:
-            samples *= np.exp(2j * np.pi * burst.offset * np.arange(len(samples)))
+        if offset := burst.offset + grid.shift:
+            samples *= ramp(len(samples), -offset, 1.0)
         station.counters["bursts_sent"] += 1
         station.energy += energy(samples) / energy_unit(grid)
         station.payload_energy += energy(symbols[turn.side :])

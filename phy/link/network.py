@@ -16,6 +16,7 @@ class Network:
     number              tells this network's bursts from a neighbour's
     guard_samples       silence after each frame
     turnaround_samples  silence before each relay slot, beyond what the receiver needs
+    take_turns          relays cannot time their bursts, so none may share a slot
     """
 
     grid: Grid
@@ -26,3 +27,4 @@ class Network:
     number: int = 0
     guard_samples: int = 160
     turnaround_samples: int = 0
+    take_turns: bool = False

@@ -1,16 +1,16 @@
 """Known data, and counting the errors in it. No receiver looks here."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.encoder import encode
+from coopradio.phy.kernel import Floats, Indices
+from coopradio.phy.link.encoder import layer_codewords
 from coopradio.phy.link.station import Outcome, Reception, Station
-from coopradio.phy.loading import Loading
-from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import SEQUENCES
+from coopradio.phy.plan import Plan
 
 
 def known_payload(seed: int, sequence: int, length: int) -> bytes:
@@ -22,9 +22,10 @@ def bit_errors(sent: bytes, received: bytes) -> int:
     return (int.from_bytes(sent, "big") ^ int.from_bytes(received, "big")).bit_count()
 
 
-def symbol_errors(sent: Complexes, seen: Observation, loading: Loading) -> np.ndarray:
-    """The wrong decisions in each frame of (..., symbols, carriers)."""
-    return (loading.decide(seen) != sent).sum(axis=(-2, -1))
+def symbol_errors(payloads: Sequence[bytes], llr: Floats, plan: Plan, label: int) -> Indices:
+    """For each payload, the source's points in which the combined LLRs get any bit wrong."""
+    sent = np.stack(layer_codewords(payloads, plan, label), axis=1).reshape(len(payloads), -1)
+    return plan.loading.wrong_points(sent ^ (llr.reshape(sent.shape) < 0))
 
 
 @dataclass
@@ -50,12 +51,14 @@ class Score:
         return self.symbol_errors + symbols_sent - self.symbols
 
     def _count_symbols(self, reception: Reception) -> None:
-        header, plan, seen = reception.header, reception.plan, reception.combined.symbols
-        if seen is not None:
-            payload = known_payload(self.seed, header.sequence, header.length)
-            sent = encode([payload], plan, header.label)[0]
-            self.symbols += len(sent) * int(np.count_nonzero(plan.bits))
-            self.symbol_errors += int(symbol_errors(sent, seen, plan.loading))
+        header, plan = reception.header, reception.plan
+        sent = [known_payload(self.seed, each.sequence, header.length) for each in header.frames()]
+        errors = symbol_errors(
+            (sent * 2)[: plan.layers], reception.combined.llr, plan, header.label
+        )
+        symbols = plan.loading.symbols_for(plan.coded_bits(header.length))
+        self.symbols += len(sent) * symbols * plan.loading.loaded_carriers
+        self.symbol_errors += int(errors[: len(sent)].sum())
 
     def _count_bits(self, outcome: Outcome) -> None:
         sent = known_payload(self.seed, outcome.header.sequence, len(outcome.payload))

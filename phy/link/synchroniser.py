@@ -33,7 +33,8 @@ class Synchroniser:
         self._context = after * grid.symbol_samples
         # Acquisition may move a burst's start by up to a symbol.
         self._lookahead = max(self._context, grid.burst_samples(1))
-        self._bpsk = Loading(np.ones(grid.data_carriers, np.uint8), np.ones(grid.data_carriers))
+        ones = np.ones(grid.data_carriers)
+        self._bpsk = Loading(ones.astype(np.uint8), ones, spread=grid.spread)
         self._buffer = np.zeros(self._history, np.complex64)
         self._first = start - self._history  # the number of the sample at _buffer[0]
         self._received = self._searched = start

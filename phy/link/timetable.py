@@ -65,8 +65,9 @@ def timetable(network: Network, plan: Plan, payload_bytes: int) -> Timetable:
         symbols = 0
         for place, forwarding in enumerate(slot):
             loading = plan.relay_loadings[forwarding.relay]
-            payload = source.payload if forwarding.bits is None else loading.symbols_for(coded)
-            payload *= loading.bits_per_symbol > 0
+            payload = source.payload if loading.bits_per_symbol else 0
+            if forwarding.bits is not None:
+                payload = loading.symbols_for(plan.coded_bits(payload_bytes, forwarding))
             delay = start + place * head * grid.symbol_samples
             gap = (len(slot) - 1 - place) * head if payload else 0
             turn = Turn(number, forwarding, loading, delay, payload, 1, gap, place, len(slot))

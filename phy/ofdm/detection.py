@@ -56,7 +56,7 @@ def _sums(
     for place in range(count):
         first, last = place * length // PLACES, (place + 1) * length // PLACES
         earlier = max(first - length, 0)
-        total, energy, product = 0j, 0.0, 0j
+        total, energy, product = np.complex128(0), 0.0, np.complex128(0)
         for n in range(last - first):
             # Double precision, as a strong DC is only taken out afterwards.
             sample = np.complex128(samples[np.uint64(first + n)])

@@ -28,6 +28,8 @@ class Grid:
     data_carriers: int = 48
     pilot_carriers: int = 4
     preamble: Literal["normal", "long"] = "normal"
+    spread: bool = False
+    """SC-FDE, whose low peaks need the data on one unbroken run of bins, pilots outside."""
 
     def check_on_air(self) -> None:
         """Refuse a grid that only the `ideal` model, which needs no pilots or guards, can use."""
@@ -69,12 +71,14 @@ class Grid:
 
     @cached_property
     def bins(self) -> Indices:
-        """Each used carrier's signed FFT bin. DC is null unless every bin is used.
+        """Each used carrier's signed FFT bin. Under OFDM, DC is null unless every bin is used.
 
         >>> Grid().bins[48:].tolist()
         [-20, -7, 7, 20]
         """
         used = np.arange(self.used_carriers) - self.used_carriers // 2
+        if self.spread:
+            return np.roll(used, -(self.pilot_carriers // 2))
         if self.used_carriers < self.fft_size:
             used[used >= 0] += 1
         middles = (np.arange(self.pilot_carriers) + 0.5) * len(used) / max(self.pilot_carriers, 1)
@@ -82,9 +86,14 @@ class Grid:
         return np.concatenate([np.delete(used, pilots), used[pilots]])
 
     @cached_property
+    def shift(self) -> float:
+        """How far up a burst is moved, in cycles a sample, so that no bin lies on DC."""
+        return 0.5 / self.fft_size if self.spread else 0.0
+
+    @cached_property
     def data_frequencies(self) -> Reals:
         """Each data carrier's frequency, in cycles a sample."""
-        return self.bins[: self.data_carriers] / self.fft_size
+        return self.bins[: self.data_carriers] / self.fft_size + self.shift
 
     def burst_samples(self, symbols: int) -> int:
         """The length of a burst with so many symbols after its head."""

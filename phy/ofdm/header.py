@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coopradio.phy import single_carrier
 from coopradio.phy.coding import code_named
 from coopradio.phy.kernel import Complexes, Floats, Indices
 from coopradio.phy.observation import Observation
@@ -14,15 +15,16 @@ from coopradio.phy.ofdm.training import pilots, preamble
 from coopradio.phy.prbs import signs
 
 VERSION = 1
-HEADER_BYTES = 15
+HEADER_BYTES = 16
 SEQUENCES = 2**16
+MAX_PARTNER = 511
 MAX_SYMBOLS = 2**14 - 1
 
 # The width in bits of each of Header's fields. The version's 3 bits go before them.
-_WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 2)
+_WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
 _CODE = "conv-k7-1/2"
-_CODED_BITS = 252
-_STRIDE = 95  # sets neighbouring coded bits 61 places apart
+_CODED_BITS = 268
+_STRIDE = 145  # sets neighbouring coded bits 61 places apart
 
 
 class Header(NamedTuple):
@@ -38,7 +40,7 @@ class Header(NamedTuple):
     quality    a relay's mean SNR from the source; see `side_channel`
     spread     the spread of that SNR over the carriers
     intact     1 if the CRC held at the relay
-    reserved   sent as 0, and ignored
+    partner    with two layers, the second's sequence less the first's, modulo 1024; 0 for none
     """
 
     network: int = 0
@@ -52,7 +54,14 @@ class Header(NamedTuple):
     quality: int = 0
     spread: int = 0
     intact: int = 0
-    reserved: int = 0
+    partner: int = 0
+
+    def frames(self) -> list["Header"]:
+        """The header as each frame in the burst sees it."""
+        if not self.partner:
+            return [self]
+        step = self.partner - 1024 * (self.partner > MAX_PARTNER)
+        return [self, self._replace(sequence=(self.sequence + step) % SEQUENCES)]
 
     @property
     def label(self) -> int:
@@ -95,7 +104,8 @@ def head_symbols(grid: Grid, header: Header) -> Complexes:
     first, data = grid.preamble_symbols, grid.data_carriers
     head = np.empty((grid.head_symbols, grid.used_carriers), np.complex64)
     head[:first] = preamble(grid)
-    head[first:, :data] = np.where(coded[which], -sign, sign).reshape(-1, data)
+    points = np.where(coded[which], -sign, sign).reshape(-1, data)
+    head[first:, :data] = single_carrier.spread(points) if grid.spread else points
     head[first:, data:] = pilots(grid, first, grid.header_symbols)
     return head
 
@@ -103,6 +113,8 @@ def head_symbols(grid: Grid, header: Header) -> Complexes:
 def decode_header(grid: Grid, observation: Observation) -> Header | None:
     """The header in an observation of shape (header_symbols, data_carriers)."""
     which, sign = _spreading(grid)
+    if grid.spread:
+        observation = single_carrier.despread(observation)
     llr = np.bincount(which, 4 * (observation.w * observation.z.real).ravel() * sign)
     bits = code_named(_CODE).decode(llr.astype(np.float32), 8 * HEADER_BYTES)
     return Header.unpack(np.packbits(bits).tobytes())

@@ -97,11 +97,11 @@ def spectrum(
 def level(samples: Complexes, first: int, symbols: int, grid: Tables) -> tuple[complex, float]:
     """The mean of some FFT windows, and the factor that brings the rest of them to unit power."""
     size = len(grid.bit_reversal)
-    total, squares = 0j, 0.0
+    total, squares = np.complex128(0), 0.0
     for s in range(symbols):
         start = first + s * grid.symbol_samples
         for sample in samples[start : start + size]:
             total += np.complex128(sample)
             squares += power(np.complex128(sample))
     mean = total / (symbols * size)
-    return mean, 1 / np.sqrt(max(squares / (symbols * size) - power(mean), 1e-60))
+    return complex(mean), 1 / np.sqrt(max(squares / (symbols * size) - power(mean), 1e-60))

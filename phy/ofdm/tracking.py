@@ -68,8 +68,8 @@ class Tracker:
         """
         known = pilots(self._grid, self._next, symbols, turn, turns)
         z, w = _track(
-            self._samples, self._offset, self._next, loading.bits, loading.amplitude, blur, known,
-            self.estimate, self._state, self._tables,
+            self._samples, self._offset, self._next, loading.bare_bits, loading.amplitude, blur,
+            known, self.estimate, self._state, self._tables,
         )  # fmt: skip
         self._next += symbols
         return Observation(z, w)

@@ -1,6 +1,7 @@
 """From link reports to plans: what the controller decides, with no sockets in it."""
 
 import traceback
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import chain
@@ -13,10 +14,12 @@ from coopradio.phy.kernel import Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.station import DESTINATION, LinkReport
 from coopradio.phy.plan import Forwarding, Plan
-from coopradio.phy.planning.planner import ChannelState, Planner
+from coopradio.phy.planning.planner import ChannelState, Decision, Planner
 
 SOUNDING_FRAMES = 16
 """A relay that has had no slot for this many frames is given one, to measure its link."""
+
+HISTORY_DECISIONS = 64
 
 Pair = tuple[int, int]
 
@@ -35,6 +38,15 @@ class Adaptation:
         self._idle = [SOUNDING_FRAMES] * network.relays
         self._frame = 0
         self._plan = network.fallback
+        self._history: deque[Decision] = deque(maxlen=HISTORY_DECISIONS)
+
+    def hear_outcome(self, plan_id: int, ok: bool) -> None:
+        """Credit a frame to the latest decision for its plan."""
+        for back, past in enumerate(reversed(self._history), start=1):
+            if past.plan.id == plan_id:
+                tally = replace(past, arrived=past.arrived + ok, failed=past.failed + (not ok))
+                self._history[-back] = tally
+                return
 
     def hear(self, report: LinkReport) -> None:
         link = report.sender, report.receiver
@@ -49,8 +61,12 @@ class Adaptation:
         if not self._planner.adaptive or not self._snr:
             self._plan = network.fallback
         else:
-            plan = checked_plan(self._planner, channel_state(self._snr, network), network)
+            state = channel_state(self._snr, network)
+            plan = checked_plan(
+                self._planner, replace(state, history=tuple(self._history)), network
+            )
             self._plan = self._with_soundings(plan or network.fallback)
+            self._history.append(Decision(state, self._plan))
         return self._plan
 
     def _age(self, frames: int) -> None:
@@ -94,7 +110,7 @@ def channel_state(snr: Mapping[Pair, Reals], network: Network) -> ChannelState:
 
 
 def checked_plan(planner: Planner, state: ChannelState, network: Network) -> Plan | None:
-    """The planner's answer, once it is known to fit the network: a user may have written it."""
+    """The planner's answer, fitted to the network and checked: a user may have written it."""
     who = f"The planner {type(planner).__name__}"
     try:
         plan = planner.plan(state, network)
@@ -108,6 +124,10 @@ def checked_plan(planner: Planner, state: ChannelState, network: Network) -> Pla
         return None
     if not isinstance(plan, Plan):
         raise InputError(f"{who} returned a {type(plan).__name__}. It must return a Plan or None.")
+    if network.take_turns and any(len(slot) > 1 for slot in plan.slots):
+        plan = replace(plan, slots=[[each] for _, each in plan.forwardings()])
+    if plan.spread != network.grid.spread:
+        plan = replace(plan, spread=network.grid.spread)
     if problem := misfit(plan, network):
         raise InputError(f"{who} made a plan that {problem}.")
     return plan
@@ -117,6 +137,8 @@ def misfit(plan: Plan, network: Network) -> str | None:
     """Why a network cannot use a plan, or None if it can."""
     if len(plan.bits) != network.grid.data_carriers:
         return f"has {len(plan.bits)} carriers, where there are {network.grid.data_carriers}"
+    if plan.spread != network.grid.spread:
+        return "is for another waveform"
     if any(relay >= network.relays for relay in plan.relay_loadings):
         return f"uses relay {max(plan.relay_loadings)}, where link.relays is {network.relays}"
     loadings = chain([plan.loading], plan.relay_loadings.values())

@@ -13,6 +13,7 @@ class Fixed(Planner):
     """Always the fallback plan, as `[link]` describes it."""
 
     adaptive: ClassVar[bool] = False
+    by_carrier: ClassVar[bool] = False
 
     def plan(self, state: ChannelState, network: Network) -> Plan:
         return network.fallback

@@ -1,6 +1,6 @@
 """What a planner is: a pure function from channel state to a Plan, with its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from coopradio.phy.errors import InputError
@@ -16,16 +16,29 @@ class ChannelState:
     sd  (carriers,)         source to destination
     sr  (relays, carriers)  source to each relay
     rd  (relays, carriers)  each relay to the destination
+
+    `history` has the latest decisions, oldest first. It is empty where the gains are exact.
     """
 
     sd: Reals
     sr: Reals
     rd: Reals
+    history: tuple["Decision", ...] = ()
 
     def lowered(self, margin_db: float) -> "ChannelState":
         """The same links, each weaker by a margin."""
         factor = 10 ** (-margin_db / 10)
-        return ChannelState(self.sd * factor, self.sr * factor, self.rd * factor)
+        return replace(self, sd=self.sd * factor, sr=self.sr * factor, rd=self.rd * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A plan, the state for which it was made, and the fate so far of frames heard under it."""
+
+    state: ChannelState
+    plan: Plan
+    arrived: int = 0
+    failed: int = 0
 
 
 @dataclass(frozen=True)
@@ -34,6 +47,8 @@ class Planner:
 
     adaptive: ClassVar[bool] = True
     """False if the plan does not depend on the channel, so that no link needs measuring."""
+    by_carrier: ClassVar[bool] = True
+    """False if it treats all carriers alike, as SC-FDE needs."""
 
     def check(self, network: Network) -> None:
         """Raise InputError if these settings can never work on this network."""

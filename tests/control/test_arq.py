@@ -16,7 +16,7 @@ def test_each_frame_is_sent_until_it_arrives_and_no_more(losses, delay):
             frame = queue.take()
             assert frame.sequence not in arrived
             assert frame.payload == bytes([frame.sequence])
-            assert (frame.attempt == 0) == (frame.sent == 0)
+            assert (frame.frame.attempt == 0) == (frame.sent == 0)
             queue.sent(frame, due=now)
             if not next(fates, False):
                 arrived[frame.sequence] = now

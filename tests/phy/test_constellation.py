@@ -38,10 +38,11 @@ def test_llrs_equal_a_search_over_all_points(bits):
 @every_order
 def test_symbol_error_rate_matches_theory(bits):
     rng, loading, snr = np.random.default_rng(bits), flat(bits, 50), required_snr(bits, 0.05)
-    sent = loading.map(rng.integers(0, 2, 100_000 * bits, np.uint8))
+    coded = rng.integers(0, 2, 100_000 * bits, np.uint8)
+    sent = loading.map(coded)
     tail = norm.sf(np.sqrt(2 * snr) * HALF_SPACING[bits])
     right = [1 - 2 * (1 - 1 / 2**axis) * tail for axis in ((bits + 1) // 2, bits // 2)]
-    errors = (loading.decide(observe(sent, snr, rng)) != sent).sum()
+    errors = loading.wrong_points(coded ^ (loading.demap(observe(sent, snr, rng)) < 0))
     assert plausible(errors, sent.size, 1 - right[0] * right[1])
 
 

@@ -42,14 +42,14 @@ def test_an_amplifier_sends_unit_power_and_its_cascade_has_the_textbook_snr():
     copy = cascade(observe(out.symbols, 5.0, rng), out.snr)
     assert copy.w == pytest.approx(2 * 5 / (2 + 5 + 1))
     assert np.mean(abs(copy.z - sent) ** 2) == pytest.approx(8 / 10, rel=0.015)
-    llr = combine({0: observe(sent, 3.0, rng), 1: copy}, plan, 500).llr
+    llr = combine({0: observe(sent, 3.0, rng), 1: copy}, plan, 500, 0).llr
     assert plausible(bit_errors(llr), llr.size, norm.sf(np.sqrt(3 + 1.25)))
 
 
 def test_df_passes_its_errors_on_as_theory_says():
     rng, (sd, sr, rd) = np.random.default_rng(2), (3.0, 4.0, 2.0)
     plan, sent, out = relayed("df", sr, rng)
-    llr = combine({0: observe(sent, sd, rng), 1: observe(out.symbols, rd, rng)}, plan, 500).llr
+    llr = combine({0: observe(sent, sd, rng), 1: observe(out.symbols, rd, rng)}, plan, 500, 0).llr
     wrong = norm.sf(np.sqrt(sr))
     expected = (1 - wrong) * norm.sf(np.sqrt(sd + rd)) + wrong * norm.sf(
         (sd - rd) / np.sqrt(sd + rd)
@@ -77,11 +77,11 @@ def test_a_permutation_is_applied_and_undone():
     order = rng.permutation(48)
     plan, sent, out = relayed("df", 1e4, rng, source_carrier=order)
     assert np.array_equal(out.symbols, sent[..., order])
-    assert bit_errors(combine({1: observe(out.symbols, 1e4, rng)}, plan, 500).llr) == 0
+    assert bit_errors(combine({1: observe(out.symbols, 1e4, rng)}, plan, 500, 0).llr) == 0
 
 
 def test_copies_in_different_modulations_add_as_llrs():
     rng = np.random.default_rng(6)
     plan, sent, out = relayed("df", 1e4, rng, bits=ONES)
-    llr = combine({0: observe(sent, 2.0, rng), 1: observe(out.symbols, 1.5, rng)}, plan, 500).llr
+    llr = combine({0: observe(sent, 2.0, rng), 1: observe(out.symbols, 1.5, rng)}, plan, 500, 0).llr
     assert plausible(bit_errors(llr), llr.size, norm.sf(np.sqrt(2.0 + 2 * 1.5)))

@@ -118,3 +118,21 @@ def test_two_relays_share_a_slot_on_permuted_carriers_with_unlike_oscillators():
         forwarded, _ = relay(net, noisy(path(sent, 30, None, offset, ppm), index), index, plan)
         heard = heard + path(forwarded, 23, None, 0.01 - offset, -ppm, delay=1.7 * index)
     assert receive(net, noisy(heard, 2), plan)[0] == data
+
+
+@pytest.mark.parametrize("keys", [{}, {"link__relay_modulation": "16qam"}])
+def test_weighted_combining_keeps_a_poor_relay_from_spoiling_a_good_direct_copy(keys):
+    def arrivals(combining, sd, sr):
+        net = network(link__combining=combining, **keys)
+        direct, relayed, _ = two_hops(net, payloads(30, 500), sd, sr, 25)
+        return len(receive(net, noisy(direct + relayed))[0])
+
+    assert arrivals("mrc", 15, 6) == 0
+    assert arrivals("weighted", 15, 6) >= 28
+    assert arrivals("weighted", 3, 14) >= 28
+
+
+def test_multi_hop_ignores_the_direct_copy():
+    net = network(link__combining="relayed")
+    direct, relayed, _ = two_hops(net, payloads(5, 500), 30, 30, 5)
+    assert receive(net, noisy(direct + relayed))[0] == []

@@ -8,7 +8,7 @@ from coopradio.phy.ofdm import header as header_module
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.header import HEADER_BYTES, Header, decode_header, head_symbols
 
-WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 2)
+WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
 headers = st.builds(Header, *(st.integers(0, 2**width - 1) for width in WIDTHS))
 
 

@@ -1,0 +1,47 @@
+"""The `[channel]` section, which only emulation reads."""
+
+from math import hypot
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from coopradio.phy.errors import InputError
+from coopradio.scenario.validation import Decibels, Section
+
+Tap = float | tuple[float, float]
+
+
+class Channel(Section):
+    profile: Literal["awgn", "rayleigh", "hiperlan2-a", "uniform", "exponential", "taps"] = "awgn"
+    sd_snr_db: Decibels = 10
+    sr_snr_db: Decibels | list[Decibels] = 20
+    rd_snr_db: Decibels | list[Decibels] = 20
+    direct: bool = True
+    relay_positions: list[tuple[float, float]] | None = None
+    path_loss_exponent: float = Field(default=4, ge=0, le=10)
+    doppler_hz: float = Field(default=0, ge=0)
+    clock_ppm: float = Field(default=0, ge=0, le=100)
+    delay_samples: float = Field(default=1, ge=0, le=16)
+    dc_db: Decibels | None = None
+    clip_db: Decibels | None = None
+    paths: int = Field(default=4, ge=1, le=256)
+    decay_samples: float = Field(default=2, ge=0.01, le=1e6)
+    taps: list[Tap] = Field(default=[1.0], min_length=1, max_length=1024)
+    tap_delays_ns: list[Annotated[float, Field(ge=0)]] | None = None
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.tap_delays_ns is not None and len(self.tap_delays_ns) != len(self.taps):
+            raise InputError(
+                f"channel.tap_delays_ns has {len(self.tap_delays_ns)} entries and channel.taps "
+                f"has {len(self.taps)}. Give one delay for each tap."
+            )
+        if not any(tap not in (0, (0, 0)) for tap in self.taps):
+            raise InputError("channel.taps are all zero. Give at least one that is not.")
+        for x, y in self.relay_positions or []:
+            if not 1e-3 <= min(hypot(x, y), hypot(1 - x, y)) <= 1e3:
+                raise InputError(
+                    f"channel.relay_positions has [{x:g}, {y:g}]. The source is at [0, 0] and the "
+                    "destination at [1, 0]. Keep a relay between 0.001 and 1000 from both."
+                )
+        return self
