@@ -13,11 +13,13 @@ from coopradio.phy.ofdm.header import Header
 from coopradio.phy.plan import Plan
 
 _FRAMES_KEPT = 16
+_MAX_OPEN_FRAMES = 1024
 
 
 def patience_samples(network: Network, frame_samples: int) -> int:
     """How long after a frame's start the destination stops waiting for its copies."""
-    return frame_samples + int(2 * MAX_DRIFT * frame_samples) + 2 * network.grid.symbol_samples
+    drift = int(2 * MAX_DRIFT * frame_samples)
+    return frame_samples + drift + 2 * network.grid.symbol_samples + network.slack_samples
 
 
 @dataclass(slots=True)
@@ -62,8 +64,11 @@ class Combiner(Stage):
             closed.append(self._close(frame, end))
         if not frame.missing:
             del self._frames[key]
-        if len(self._frames) > _FRAMES_KEPT:
-            closed += self._forget(next(iter(self._frames)))
+        while len(self._frames) > _FRAMES_KEPT:
+            key, oldest = next(iter(self._frames.items()))
+            if not oldest.closed and len(self._frames) <= _MAX_OPEN_FRAMES:
+                break
+            closed += self._forget(key)
         return closed
 
     def advance(self, time: int) -> list[Burst]:

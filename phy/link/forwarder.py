@@ -1,5 +1,7 @@
 """The relay's own stage: from an observation of the source to the symbols that it sends."""
 
+from collections import deque
+
 import numpy as np
 
 from coopradio.phy.link import side_channel
@@ -16,7 +18,7 @@ class Forwarder(Stage):
 
     def __init__(self, station: Station) -> None:
         self._station = station
-        self._busy_until = -np.inf
+        self._sending: deque[tuple[int, int]] = deque()
 
     def process(self, burst: Burst) -> list[Burst]:
         station, network = self._station, self._station.network
@@ -26,8 +28,7 @@ class Forwarder(Stage):
         turn = timetable(network, plan, burst.header.length).turns.get(station.address)
         if turn is None or turn.symbols > MAX_SYMBOLS:
             return []
-        # A measured start is early by up to a prefix.
-        if burst.start + network.grid.symbol_samples < self._busy_until:
+        if self._was_sending(burst):
             station.counters["bursts_missed_sending"] += 1
             return []
         header = burst.header._replace(sender=station.address, slot=turn.slot, symbols=turn.symbols)
@@ -37,10 +38,19 @@ class Forwarder(Stage):
             return []
         station.counters["bursts_forwarded" if turn.payload else "bursts_sounded"] += 1
         start = burst.start + turn.delay_samples
-        self._busy_until = start + network.grid.burst_samples(turn.symbols)
+        self._sending.append((start, start + network.grid.burst_samples(turn.symbols)))
         # Relays that send at once stay orthogonal by all taking the source's frequency.
         offset = burst.offset - network.grid.shift if turn.sharers > 1 else 0.0
         return [Burst(sent[0], start, sent[1], offset=offset)]
+
+    def _was_sending(self, burst: Burst) -> bool:
+        """A relay is half duplex: it cannot have heard a burst that overlaps one of its own."""
+        grid, sending = self._station.network.grid, self._sending
+        # A measured start is early by up to a prefix.
+        while sending and sending[0][1] <= burst.start + grid.symbol_samples:
+            sending.popleft()
+        end = burst.start + grid.burst_samples(burst.header.symbols)
+        return bool(sending) and sending[0][0] < end
 
     def _symbols(
         self, burst: Burst, header: Header, plan: Plan, turn: Turn

@@ -17,6 +17,7 @@ class Network:
     guard_samples       silence after each frame
     turnaround_samples  silence before each relay slot, beyond what the receiver needs
     take_turns          relays cannot time their bursts, so none may share a slot
+    slack_samples       how much later than its timetable a burst may come, on radios
     """
 
     grid: Grid
@@ -28,3 +29,4 @@ class Network:
     guard_samples: int = 160
     turnaround_samples: int = 0
     take_turns: bool = False
+    slack_samples: int = 0
