@@ -1,0 +1,102 @@
+"""Radios as the ends of a node's flowgraph."""
+
+import numpy as np
+import pmt
+
+from coopradio.blocks.base import DONE, Block, Buffers
+from coopradio.blocks.node import Node
+from coopradio.blocks.streams import LENGTH_TAG
+from coopradio.hw.radio import Radio
+from coopradio.phy.errors import InputError
+from coopradio.phy.kernel import Complexes
+
+MAX_BURST_SAMPLES = 2**26
+
+
+class RadioSource(Block):
+    """What a radio hears, with full scale at 1, until the node is stopping."""
+
+    def __init__(self, node: Node, radio: Radio) -> None:
+        _attach(node, radio, radio.receives, "receive")
+        super().__init__(node, outputs=[np.complex64])
+        self.radio, self._node = radio, node
+        self._rest = np.empty(0, np.complex64)
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._node.stopping:
+            return DONE
+        samples = self._rest if len(self._rest) else self.radio.read()
+        count = min(len(samples), len(outputs[0]))
+        outputs[0][:count], self._rest = samples[:count], samples[count:]
+        return count
+
+
+class RadioSink(Block):
+    """Sends each tagged burst of a Modulator's stream, and drops the silence between them.
+
+    At a relay with a timed radio, stream position n goes at the time of received sample n.
+    When the flowgraph stops, the last burst drains and the transmitter is muted.
+    """
+
+    def __init__(self, node: Node, radio: Radio) -> None:
+        _attach(node, radio, radio.transmits, "transmit")
+        super().__init__(node, inputs=[np.complex64])
+        self.radio, self._node = radio, node
+        self._timed = radio.timed and node.role == "relay"
+        self._burst: Complexes | None = None
+        self._start = self._filled = 0
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        samples, first = inputs[0], self.nitems_read(0)
+        place = self._fill(samples, 0)
+        for tag in self.gateway.get_tags_in_window(0, 0, len(samples), LENGTH_TAG):
+            length = pmt.to_long(tag.value) if pmt.is_integer(tag.value) else 0
+            if not 0 < length <= MAX_BURST_SAMPLES or self._burst is not None:
+                raise _untagged(f"a {LENGTH_TAG} tag of {tag.value} at sample {tag.offset}")
+            _require_silence(samples[place : tag.offset - first], tag.offset - first < place)
+            self._burst, self._start, self._filled = np.empty(length, np.complex64), tag.offset, 0
+            place = self._fill(samples, tag.offset - first)
+        _require_silence(samples[place:])
+        self.consume_each(len(samples))
+        self._node.samples_sent = first + len(samples) if self._burst is None else self._start
+        return 0
+
+    def finish(self, failed: bool) -> None:
+        self.radio.mute()
+
+    def _fill(self, samples: Complexes, place: int) -> int:
+        """Add to the open burst, send it if it is whole, and return where it stops."""
+        burst = self._burst
+        if burst is None:
+            return place
+        part = samples[place : place + len(burst) - self._filled]
+        burst[self._filled : self._filled + len(part)] = part
+        self._filled += len(part)
+        if self._filled == len(burst):
+            self._burst = None
+            self.radio.send(burst, self._start if self._timed else None)
+        return place + len(part)
+
+
+def _attach(node: Node, radio: Radio, able: bool, direction: str) -> None:
+    if not able:
+        raise InputError(f"{radio.uri} was not opened to {direction}. Give {direction}=True.")
+    node.timed = radio.timed
+    radio.on_failure.append(node.fail)
+
+
+def _require_silence(between: Complexes, overlapping: bool = False) -> None:
+    if overlapping:
+        raise _untagged("bursts that overlap")
+    if between.view(np.float32).any():
+        raise _untagged("samples outside any burst")
+
+
+def _untagged(found: str) -> InputError:
+    return InputError(
+        f"The Radio Sink was given {found}. Feed it from a Modulator, through blocks that keep "
+        f"the {LENGTH_TAG} tags, the length of each burst and the zeros between them."
+    )
