@@ -2,6 +2,7 @@
 
 from coopradio.phy.coding.code import Code
 from coopradio.phy.coding.convolutional import ConvolutionalCode
+from coopradio.phy.coding.ldpc import LdpcCode
 from coopradio.phy.coding.uncoded import Uncoded
 from coopradio.phy.coding.viterbi import K3, K7
 from coopradio.phy.errors import InputError, nearest
@@ -13,6 +14,8 @@ _CATALOGUE: tuple[Code, ...] = (
     ConvolutionalCode("conv-k7-1/2", K7),
     ConvolutionalCode("conv-k7-2/3", K7, puncturing=(1, 1, 1, 0)),
     ConvolutionalCode("conv-k7-3/4", K7, puncturing=(1, 1, 1, 0, 0, 1)),
+    LdpcCode("2/5"),
+    LdpcCode("1/2"),
 )
 _BY_NAME = {code.name: code for code in _CATALOGUE}
 
