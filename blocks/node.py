@@ -1,13 +1,21 @@
 """The Node that one radio's blocks share: its scenario, plans, counters and control link."""
 
+from bisect import insort
+from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 from threading import Lock
 from typing import Literal
 
-from coopradio.control.client import Client
+from coopradio.control.addresses import control_address
+from coopradio.control.airtime import network_on_radios
+from coopradio.control.client import Client, RealTimeClient
 from coopradio.control.controller import Controller
+from coopradio.control.keys import load_keys
+from coopradio.control.paced_sender import Transfer
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.link.burst import Burst, Item
 from coopradio.phy.link.scoring import Score
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.scenario import Scenario
@@ -18,11 +26,20 @@ Role = Literal["source", "relay", "destination"]
 class Node(Station):
     """A source, relay number `index`, or a destination.
 
-    With no controller it keeps to the fallback plan. It is connected while its blocks run.
+    controller  a Controller in this process, or the address of one, which implies `real_time`.
+                With none the node keeps to the fallback plan. It is connected while its blocks run
+    real_time   the node is on a radio, or replays what one heard
+    keys        a folder from `coopradio keys`, for a controller's address
     """
 
     def __init__(
-        self, scenario: Scenario, role: Role, index: int = 0, controller: Controller | None = None
+        self,
+        scenario: Scenario,
+        role: Role,
+        index: int = 0,
+        controller: Controller | str | None = None,
+        real_time: bool = False,
+        keys: Path | str | None = None,
     ) -> None:
         addresses = {"source": SOURCE, "relay": index + 1, "destination": DESTINATION}
         if role not in addresses:
@@ -32,12 +49,30 @@ class Node(Station):
                 f"There is no relay {index}, as link.relays is {scenario.link.relays}. "
                 "Relays count from 0."
             )
-        super().__init__(scenario.network(), addresses[role])
-        self.scenario, self.role, self.controller = scenario, role, controller
+        self.scenario, self.role = scenario, role
+        self.controller = controller if isinstance(controller, Controller) else None
+        self._keys = load_keys(keys, controller=False) if keys else None
+        self.controller_address: str | None = None
+        if isinstance(controller, str):
+            self.controller_address = control_address(controller, bool(keys), bind=False)
+        self.real_time = real_time or self.controller_address is not None
+        if self.controller and self.controller.real_time != self.real_time:
+            raise InputError("A Node and its Controller must both keep real time, or neither.")
+        network = network_on_radios(scenario) if self.real_time else scenario.network()
+        super().__init__(network, addresses[role])
         self.client: Client | None = None
         self.score: Score | None = None
         self.input_samples: int | None = None
         """The length of the recording that it reads, if it reads one."""
+        self.transfer: Transfer | None = None
+        """The file that it sends, if it sends one."""
+        self.timed = False
+        """Its radio sends each burst at a given sample."""
+        self.samples_sent: int | None = None
+        """How far its radio has come in the Modulator's stream."""
+        self.stopping = False
+        """Set this to end its streams cleanly."""
+        self._held: deque[Burst] = deque()
         self.wake: Callable[[], None] = lambda: None
         self._failure: BaseException | None = None
         self._running = 0
@@ -56,19 +91,42 @@ class Node(Station):
             self.controller.fail(error)
         self.wake()
 
+    def pace(self, items: list[Item]) -> list[Item]:
+        """Hold a relay's bursts until their slots, as a radio may send all that it gets at once."""
+        if not self.real_time:
+            return items
+        lead = self.network.slack_samples if self.timed else 0
+        passed: list[Item] = []
+        for item in items:
+            if isinstance(item, Burst):
+                insort(self._held, item, key=lambda burst: burst.start)
+                continue
+            while self._held and self._held[0].start - lead <= item.time:
+                passed.append(self._held.popleft())
+            passed.append(item)
+        return passed
+
     def enter(self) -> None:
         """One of its blocks starts."""
         with self._running_lock:
             self._running += 1
-            if self.controller and not self.client:
-                self.client = Client(self, self.controller.open(), lambda: self.wake())
+            if (self.controller or self.controller_address) and not self.client:
+                address = self.controller.open() if self.controller else self.controller_address
+                assert address is not None
+                self.client = self._connect(address)
 
     def leave(self) -> None:
         """One of its blocks has stopped."""
         with self._running_lock:
             self._running -= 1
-            if not self._running and self.controller and self.client:
+            if not self._running and self.client:
                 self._failure = self.failure
                 self.client.close()
-                self.controller.close()
                 self.client = None
+                if self.controller:
+                    self.controller.close()
+
+    def _connect(self, address: str) -> Client:
+        if not self.real_time:
+            return Client(self, address, lambda: self.wake(), self._keys)
+        return RealTimeClient(self, address, self.scenario.control.stale_s, self._keys)

@@ -10,6 +10,8 @@ import pmt
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
 from coopradio.blocks.pdu import LAST, from_pdu, to_pdu
+from coopradio.control.client import RealTimeClient
+from coopradio.control.paced_sender import Transfer
 from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.scoring import known_payload
@@ -42,6 +44,11 @@ class FileSource(_PayloadSource):
         super().__init__(node, segments, segments.count)
         node.envelope_bytes = PREFIX_BYTES
 
+        def rewind() -> None:
+            self._payloads = enumerate(segments, start=1)
+
+        node.transfer = Transfer(segments.id, rewind)
+
 
 class KnownSource(_PayloadSource):
     """`frames` payloads that follow from the scenario's seed, so that errors can be counted."""
@@ -58,8 +65,21 @@ class FileSink(Block):
 
     def __init__(self, node: Node, path: Path | str) -> None:
         super().__init__(node)
-        self.assembler = Assembler(path)
-        self.listen("pdus", lambda message: self.assembler.add(from_pdu(message)))
+        self._node = node
+        # On radios, a source may be started again with another file.
+        self.assembler = Assembler(path, follow=node.real_time)
+        self.listen("pdus", self._take)
+
+    @property
+    def acknowledged(self) -> bool:
+        """In real time: the source knows that the file is whole."""
+        client = self._node.client
+        return isinstance(client, RealTimeClient) and client.done == self.assembler.id
+
+    def _take(self, message: Any) -> None:
+        self.assembler.add(from_pdu(message))
+        if self.assembler.whole and isinstance(client := self._node.client, RealTimeClient):
+            client.whole = self.assembler.id
 
     def finish(self, failed: bool) -> None:
         if failed:

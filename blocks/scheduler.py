@@ -11,6 +11,7 @@ from coopradio.blocks.node import Node
 from coopradio.blocks.pdu import from_pdu, is_last
 from coopradio.blocks.stages import require_role
 from coopradio.blocks.streams import Outbox
+from coopradio.control.paced_sender import PacedSender
 from coopradio.control.sender import Sender
 from coopradio.phy.errors import JobError
 from coopradio.phy.kernel import compiling
@@ -19,13 +20,14 @@ from coopradio.phy.link.station import node_name
 MAX_BACKLOG_PDUS = 65536
 POLL_TIMEOUT_S = 30.0
 _BATCH = 64
+_PACE_S = 0.01
 
 
 class Scheduler(Block):
     """PDUs on the port `pdus` to a stream of payloads with their headers.
 
     The port `ready` gives the number of further PDUs that it would like. The stream ends after a
-    PDU whose metadata has `last` true, or after PMT_EOF.
+    PDU whose metadata has `last` true, or after PMT_EOF. At a Node in real time it keeps to the clock.
 
     retransmit  with a controller, send each frame until it has arrived
     drain       follow the last frame with the silence that an emulation needs to finish with it
@@ -35,7 +37,11 @@ class Scheduler(Block):
         require_role(self, node, "source")
         super().__init__(node, outputs=[np.uint8])
         self._node, self._outbox, self._drain = node, Outbox(self), drain
-        self._sender = Sender(node, node.scenario.control, retransmit)
+        self._sender = (
+            PacedSender(node, node.scenario, retransmit)
+            if node.real_time
+            else Sender(node, node.scenario.control, retransmit)
+        )
         self._asked = 0
         self._undrained = False
         self._active_at = time.monotonic()
@@ -43,6 +49,16 @@ class Scheduler(Block):
         self.listen("wake", lambda _: None)
         self.message_port_register_out(pmt.intern("ready"))
         node.wake = lambda: self._post(pmt.intern("wake"), pmt.PMT_T)
+
+    @property
+    def backlog(self) -> int:
+        """The frames that wait to be sent or acknowledged."""
+        return self._sender.outstanding
+
+    @property
+    def confirmed(self) -> bool:
+        """In real time: the destination has said that it has the node's file whole."""
+        return isinstance(self._sender, PacedSender) and self._sender.confirmed
 
     def _take(self, message: Any) -> None:
         if pmt.is_eof_object(message):
@@ -59,16 +75,35 @@ class Scheduler(Block):
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         sender = self._sender
         if not self._outbox:
+            if self._node.stopping:
+                return DONE
+            if isinstance(sender, PacedSender):
+                self._pace(sender)
             self._schedule()
-        if not sender.ended and sender.backlog + self._asked < _BATCH:
+        if sender.ended:
+            self._asked = 0
+        elif sender.backlog + self._asked < _BATCH:
             self._asked += _BATCH
             self.message_port_pub(pmt.intern("ready"), pmt.from_long(_BATCH))
         if self._outbox or not sender.polling or compiling():
             self._active_at = time.monotonic()
         elif time.monotonic() - self._active_at > POLL_TIMEOUT_S:
             raise self._stalled()
-        finished = sender.ended and sender.resting and not self._outbox
-        return DONE if finished else self._outbox.write(outputs)
+        if self._finished and not self._outbox:
+            return DONE
+        return self._outbox.write(outputs)
+
+    @property
+    def _finished(self) -> bool:
+        return self._sender.ended and self._sender.resting
+
+    def _pace(self, sender: PacedSender) -> None:
+        sender.transfer = self._node.transfer
+        if not self._finished:
+            # The mark that follows is output, so GNU Radio calls again at once.
+            time.sleep(_PACE_S)
+            for item in sender.advance(self._node.samples_sent):
+                self._outbox.add(item)
 
     def _schedule(self) -> None:
         sender = self._sender

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from math import inf
 
 from coopradio.phy.link.encoder import Frame
 from coopradio.phy.ofdm.header import SEQUENCES
@@ -26,9 +27,13 @@ class Entry:
 class SelectiveRepeat:
     """Lost frames go before new ones. A frame is lost if it is due and not acknowledged."""
 
-    def __init__(self, retransmit: bool) -> None:
+    def __init__(self, retransmit: bool, sequence: int = 0) -> None:
+        """`sequence` is the first frame's number."""
         self._retransmit = retransmit
-        self._sequence = 0
+        self._sequence = sequence
+        self.tries: float = inf
+        """A frame that is lost after so many transmissions is abandoned."""
+        self.abandoned = 0
         self.fresh: deque[bytes] = deque()
         self._lost: deque[Entry] = deque()
         self.in_flight: dict[int, Entry] = {}
@@ -58,6 +63,17 @@ class SelectiveRepeat:
         frame.sent, frame.due = frame.sent + 1, due
         self.in_flight[frame.sequence] = frame
 
+    def forget(self, keep: int) -> None:
+        """Abandon all but the newest `keep` frames in flight."""
+        while len(self.in_flight) > keep:
+            del self.in_flight[next(iter(self.in_flight))]
+            self.abandoned += 1
+
+    def clear(self) -> None:
+        """Nothing that is here needs sending any more."""
+        for frames in (self.fresh, self._lost, self.in_flight):
+            frames.clear()
+
     def settle(self, delivered: Iterable[int], until: int) -> int:
         """Take in the news up to sample `until`, and return how many frames it acknowledged."""
         arrived = set(delivered)
@@ -70,6 +86,8 @@ class SelectiveRepeat:
         for frame in overdue:
             del self.in_flight[frame.sequence]
         if self._retransmit:
-            self._lost.extend(overdue)
+            again = [frame for frame in overdue if frame.sent < self.tries]
+            self._lost.extend(again)
+            self.abandoned += len(overdue) - len(again)
             self.losses_in_a_row = 0 if acknowledged else self.losses_in_a_row + len(overdue)
         return acknowledged

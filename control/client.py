@@ -1,15 +1,31 @@
 """A node's side of the protocol: it reports, keeps and acknowledges plans, and polls."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeVar
+from math import inf
+from typing import Any, TypeVar
 
 from coopradio.control import messages
-from coopradio.control.messages import Ack, Fetch, Grant, LinkBody, OutcomeBody, Poll, Push, Report
-from coopradio.control.transport import Endpoint
+from coopradio.control.keys import Keys
+from coopradio.control.messages import (
+    Ack,
+    AnyMessage,
+    Fetch,
+    Grant,
+    LinkBody,
+    OutcomeBody,
+    PlanBody,
+    Poll,
+    Push,
+    Receipt,
+    Report,
+)
+from coopradio.control.transport import Endpoint, count_drop
+from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import Station
+from coopradio.phy.link.station import LinkReport, Station
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.adaptation import misfit
 
@@ -23,23 +39,29 @@ class Feedback:
     until: int
     plan: Plan
     delivered: list[int]
+    whole: int | None
 
 
 class Client:
-    """Connects a Station to the controller at `address`. No method waits."""
+    """Connects a Station to the controller at `address`, in virtual time. No method waits."""
 
-    def __init__(self, station: Station, address: str, wake: Callable[[], None]) -> None:
+    _tick: Any = None
+
+    def __init__(
+        self, station: Station, address: str, wake: Callable[[], None], keys: Keys | None = None
+    ) -> None:
         """`wake` is called, from the client's thread, when there is new `feedback`."""
         self._station, self._wake = station, wake
+        self._from = {"node": station.address, "fallback_id": station.network.fallback.id}
         self._links: deque[LinkBody] = deque()
         self._outcomes: deque[OutcomeBody] = deque()
+        self._parsed: tuple[PlanBody, Plan | None] | None = None
         self.feedback: deque[Feedback] = deque(maxlen=64)
-        self._endpoint = Endpoint(address, bind=False, receive=self._receive)
-        station.on_link.append(lambda report: self._links.append(LinkBody.of(report)))
+        self._endpoint = Endpoint(address, False, self._receive, station.counters, keys, self._tick)
+        station.on_link.append(self._measured)
         station.on_outcome.append(lambda outcome: self._outcomes.append(OutcomeBody.of(outcome)))
-        station.on_unknown_plan.append(
-            lambda id_: self._send(Fetch(node=station.address, plan_id=id_))
-        )
+        station.on_unknown_plan.append(self._fetch)
+        self._endpoint.start()
 
     @property
     def error(self) -> BaseException | None:
@@ -47,43 +69,96 @@ class Client:
 
     def report(self, clock: int) -> None:
         """Send what has been measured, which includes all that ended by sample `clock`."""
-        node = self._station.address
         while len(self._links) > messages.MAX_LINKS or len(self._outcomes) > messages.MAX_OUTCOMES:
-            self._send(self._report(node, None))
-        self._send(self._report(node, clock))
+            self._endpoint.send(self._report(None))
+        self._endpoint.send(self._report(clock))
 
-    def poll(self, frame: int, until: int) -> None:
-        self._send(Poll(node=self._station.address, frame=frame, until=until))
+    def poll(self, frame: int, until: int, done: int | None = None) -> None:
+        self._endpoint.send(Poll(**self._from, frame=frame, until=until, done=done))
 
     def close(self) -> None:
         self._endpoint.close()
 
-    def _report(self, node: int, clock: int | None) -> Report:
+    def _measured(self, report: LinkReport) -> None:
+        self._links.append(LinkBody.of(report))
+
+    def _fetch(self, plan_id: int) -> None:
+        self._endpoint.send(Fetch(**self._from, plan_id=plan_id))
+
+    def _report(self, clock: int | None) -> Report:
         links = _take(self._links, messages.MAX_LINKS)
         outcomes = _take(self._outcomes, messages.MAX_OUTCOMES)
-        return Report(node=node, clock=clock, links=links, outcomes=outcomes)
+        return Report(**self._from, clock=clock, links=links, outcomes=outcomes)
 
-    def _send(self, message: messages.Message) -> None:
-        self._endpoint.send([messages.encode(message)])
-
-    def _receive(self, frames: list[bytes]) -> None:
-        station, message = self._station, messages.decode(frames[0])
-        plan = self._usable(message.plan) if isinstance(message, Push | Grant) else None
-        if plan is None:
-            station.counters["messages_dropped"] += 1
+    def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
+        if not (isinstance(message, Push | Grant) and (plan := self._usable(message.plan))):
+            count_drop(self._station.counters, "unfit")
         elif isinstance(message, Grant):
-            self.feedback.append(Feedback(message.until, plan, message.delivered))
+            self.feedback.append(Feedback(message.until, plan, message.delivered, message.whole))
             self._wake()
         else:
-            station.learn(plan)
-            self._endpoint.reply([messages.encode(Ack(node=station.address, plan_id=plan.id))])
+            self._station.learn(plan)
+            self._endpoint.reply(Ack(**self._from, plan_id=plan.id), route)
 
-    def _usable(self, body: messages.PlanBody) -> Plan | None:
-        try:
-            plan = body.plan()
-        except InputError:
-            return None
-        return None if misfit(plan, self._station.network) else plan
+    def _usable(self, body: PlanBody) -> Plan | None:
+        if self._parsed is None or self._parsed[0] != body:
+            try:
+                plan = body.plan()
+            except InputError:
+                return None
+            self._parsed = body, None if misfit(plan, self._station.network) else plan
+        return self._parsed[1]
+
+
+class RealTimeClient(Client):
+    """Reports by the clock, from its own thread, so the controller knows that the node is alive.
+
+    whole  set by the destination, to the id of the file that it has whole
+    done   the file that the source knows to be whole
+    """
+
+    def __init__(
+        self, station: Station, address: str, stale_s: float, keys: Keys | None = None
+    ) -> None:
+        self.whole: int | None = None
+        self.done: int | None = None
+        self._stale_s, self._heard_at = stale_s, -inf
+        self._newest: dict[int, LinkReport] = {}
+        self._unknown: deque[int] = deque(maxlen=8)
+        super().__init__(station, address, lambda: None, keys)
+
+    @property
+    def connected(self) -> bool:
+        """The controller has answered within `control.stale_s`."""
+        return time.monotonic() - self._heard_at < self._stale_s
+
+    def report(self, clock: int) -> None:
+        """Reports go by the clock, whatever the signal processing does."""
+
+    def _measured(self, report: LinkReport) -> None:
+        self._newest[report.sender] = report
+
+    def _fetch(self, plan_id: int) -> None:
+        self._unknown.append(plan_id)
+
+    def _tick(self) -> None:
+        if self._station.address == SOURCE:
+            return
+        for plan_id in set(_take(self._unknown, len(self._unknown))):
+            self._endpoint.reply(Fetch(**self._from, plan_id=plan_id), [])
+        links = [LinkBody.of(self._newest.pop(sender)) for sender in list(self._newest)]
+        # Outcomes wait for a controller that is away, so that their frames need not go again.
+        _take(self._outcomes, len(self._outcomes) - messages.MAX_OUTCOMES)
+        outcomes = _take(self._outcomes, messages.MAX_OUTCOMES if self.connected else 0)
+        report = Report(**self._from, links=links, outcomes=outcomes, whole=self.whole)
+        self._endpoint.reply(report, [])
+
+    def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
+        self._heard_at = time.monotonic()
+        if isinstance(message, Receipt):
+            self.done = message.done
+        else:
+            super()._receive(message, route)
 
 
 def _take(queue: deque[Entry], most: int) -> list[Entry]:

@@ -1,10 +1,15 @@
 """The controller: a Coordinator behind a ZMQ ROUTER socket."""
 
+from pathlib import Path
 from threading import Lock
 
-from coopradio.control import messages
+from coopradio.control.addresses import control_address
 from coopradio.control.coordinator import Coordinator
-from coopradio.control.transport import Endpoint, check_address
+from coopradio.control.keys import load_keys
+from coopradio.control.messages import AnyMessage, FromNode
+from coopradio.control.real_time import RealTimeCoordinator
+from coopradio.control.transport import Endpoint
+from coopradio.control.virtual_time import VirtualTimeCoordinator
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.station import DESTINATION
 from coopradio.scenario import Scenario
@@ -12,16 +17,33 @@ from coopradio.scenario.world import World
 
 
 class Controller:
-    """The controller of an emulation, in virtual time. It listens while any node has it open."""
+    """The controller of an emulation, or with `real_time` of radios. It listens while it is open.
 
-    def __init__(self, scenario: Scenario, address: str = "tcp://127.0.0.1:*") -> None:
-        check_address(address)
-        world = World(scenario)
-        nodes = [SOURCE, DESTINATION, *range(1, scenario.link.relays + 1)]
-        self.coordinator = Coordinator(scenario, {node: world.clock_rate(node) for node in nodes})
-        self._address = address
+    `keys` is a folder from `coopradio keys`, which any address but loopback needs.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        address: str = "tcp://127.0.0.1:*",
+        real_time: bool = False,
+        keys: Path | str | None = None,
+    ) -> None:
+        self._address = control_address(address, bool(keys), bind=True)
+        self._keys = load_keys(keys, controller=True) if keys else None
+        self.real_time = real_time
+        self.coordinator: Coordinator
+        if real_time:
+            self.coordinator = RealTimeCoordinator(scenario)
+        else:
+            world, nodes = (
+                World(scenario),
+                [SOURCE, DESTINATION, *range(1, scenario.link.relays + 1)],
+            )
+            rates = {node: world.clock_rate(node) for node in nodes}
+            self.coordinator = VirtualTimeCoordinator(scenario, rates)
         self._endpoint: Endpoint | None = None
-        self._routes: dict[int, bytes] = {}
+        self._routes: dict[int, list[bytes]] = {}
         self._users = 0
         self._failure: BaseException | None = None
         self._lock = Lock()
@@ -39,7 +61,14 @@ class Controller:
         """Start listening if this is the first user, and return the address."""
         with self._lock:
             if not self._users:
-                self._endpoint = Endpoint(self._address, bind=True, receive=self._receive)
+                counters, tick = (
+                    self.coordinator.counters,
+                    (lambda: None) if self.real_time else None,
+                )
+                self._endpoint = Endpoint(
+                    self._address, True, self._receive, counters, self._keys, tick
+                )
+                self._endpoint.start()
             self._users += 1
             assert self._endpoint is not None
             return self._endpoint.address
@@ -50,13 +79,12 @@ class Controller:
             if not self._users and self._endpoint:
                 self._endpoint.close()
 
-    def _receive(self, frames: list[bytes]) -> None:
-        message = messages.decode(frames[1]) if len(frames) == 2 else None
-        if not isinstance(message, messages.FromNode):
-            self.coordinator.counters["messages_dropped"] += 1
+    def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
+        if not self.coordinator.admits(message):
             return
         assert self._endpoint is not None
-        self._routes[message.node] = frames[0]
+        assert isinstance(message, FromNode)
+        self._routes[message.node] = route
         for node, answer in self.coordinator.handle(message):
             if node in self._routes:
-                self._endpoint.reply([self._routes[node], messages.encode(answer)])
+                self._endpoint.reply(answer, self._routes[node])

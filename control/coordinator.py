@@ -1,12 +1,21 @@
 """The controller's side of the protocol, with no sockets: messages in, messages out."""
 
-from collections import Counter, deque
-from collections.abc import Mapping
+from collections import Counter
 
-from coopradio.control import messages
-from coopradio.control.messages import Ack, Fetch, Grant, Message, PlanBody, Poll, Push, Report
+from coopradio.control.messages import (
+    Ack,
+    Fetch,
+    FromNode,
+    Message,
+    PlanBody,
+    Poll,
+    Push,
+    Report,
+)
+from coopradio.control.transport import count_drop
 from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.station import DESTINATION, PLANS_KEPT, LinkReport
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.station import DESTINATION, PLANS_KEPT
 from coopradio.phy.planning.adaptation import Adaptation
 from coopradio.phy.recent import Recent
 from coopradio.scenario import Scenario
@@ -18,95 +27,73 @@ Mail = list[tuple[int, Message]]
 class Coordinator:
     """Plans when the source polls, and grants a plan once its receivers have acknowledged it.
 
-    With `clock_rates` it keeps virtual time: it answers a poll only when every receiver has
-    reported up to the poll's `until`, and from those reports alone. The answer then does not
-    depend on how threads ran. The rates serve only to compare the nodes' sample counts.
+    A subclass keeps the time, and so decides when to plan and when to answer.
     """
 
-    def __init__(self, scenario: Scenario, clock_rates: Mapping[int, float] | None = None) -> None:
-        self._network = network = scenario.network()
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._network = network
         self._adaptation = Adaptation(
             scenario.make_planner(), network, scenario.control.stale_frames
         )
-        self._clock_rates = clock_rates
         self.counters: Counter[str] = Counter()
         self.receivers = [DESTINATION, *range(1, network.relays + 1)]
-        self._clocks = dict.fromkeys(self.receivers, 0)
-        self._links: dict[int, deque[LinkReport]] = {
-            node: deque(maxlen=messages.MAX_OUTCOMES) for node in self.receivers
-        }
-        self._outcomes: deque[messages.OutcomeBody] = deque(maxlen=messages.MAX_OUTCOMES)
-        self._fallback = self._granted = PlanBody.of(network.fallback)
+        self._fallback = self.granted = PlanBody.of(network.fallback)
         self._plans: Recent[int, PlanBody] = Recent(PLANS_KEPT)
-        self._poll: Poll | None = None
         self._offered: PlanBody | None = None
         self._unacknowledged: set[int] = set()
 
+    def admits(self, message: Message) -> bool:
+        """Whether a message fits this network. One that does not is counted."""
+        if isinstance(message, FromNode) and message.fallback_id not in (None, self._fallback.id):
+            count_drop(self.counters, "foreign")
+        elif not self._fits(message):
+            count_drop(self.counters, "unfit")
+        else:
+            return True
+        return False
+
     def handle(self, message: Message) -> Mail:
+        """The answers to a message that it `admits`."""
         match message:
-            case Report() if self._fits(message):
-                self._note(message)
-                return self._offer()
-            case Poll(node=node) if node == SOURCE:
-                # An earlier poll that is still open has waited long enough for acknowledgements.
-                mail = self._grant(self._granted) if self._poll else []
-                self._poll = message
-                return mail + self._offer()
+            case Report():
+                return self._reported(message)
+            case Poll():
+                return self._polled(message)
             case Ack(node=node) if self._offered and message.plan_id == self._offered.id:
                 self._unacknowledged.discard(node)
-                return [] if self._unacknowledged else self._grant(self._offered)
-            case Ack():
-                return []
+                return [] if self._unacknowledged else self._settle(self._offered)
             case Fetch(node=node) if message.plan_id in self._plans:
                 self.counters["plans_fetched"] += 1
                 return [(node, Push(plan=self._plans[message.plan_id]))]
-        self.counters["messages_dropped"] += 1
+            case Fetch():
+                self.counters["unknown_plans"] += 1
         return []
 
     def lagging(self) -> list[int]:
-        """The receivers for which the open poll is waiting."""
-        if self._offered or self._poll is None or self._clock_rates is None:
-            return sorted(self._unacknowledged)
-        return [node for node in self.receivers if self._clocks[node] < self._horizon(node)]
+        """The receivers for which it is waiting."""
+        return sorted(self._unacknowledged)
 
-    def _fits(self, report: Report) -> bool:
-        senders = range(1 + self._network.relays if report.node == DESTINATION else 1)
-        return (
-            report.node in self.receivers
-            and (report.node == DESTINATION or not report.outcomes)
-            and all(
-                link.sender in senders and len(link.snr_db) == self._network.grid.data_carriers
-                for link in report.links
-            )
-        )
+    def _reported(self, report: Report) -> Mail:
+        raise NotImplementedError
 
-    def _note(self, report: Report) -> None:
-        self._links[report.node].extend(link.report(report.node) for link in report.links)
-        self._outcomes.extend(report.outcomes)
-        if report.clock is not None:
-            self._clocks[report.node] = report.clock
+    def _polled(self, poll: Poll) -> Mail:
+        raise NotImplementedError
 
-    def _horizon(self, node: int) -> float:
-        """The open poll's `until`, on a node's clock."""
-        if self._poll is None or self._clock_rates is None:
-            return float("inf")
-        return self._poll.until * self._clock_rates[node] / self._clock_rates[SOURCE]
+    def _settle(self, plan: PlanBody) -> Mail:
+        """This plan is the source's from now on."""
+        self.granted, self._offered, self._unacknowledged = plan, None, set()
+        return []
 
-    def _offer(self) -> Mail:
-        if self._poll is None or self._offered or self.lagging():
-            return []
-        for node, links in self._links.items():
-            while links and links[0].time <= self._horizon(node):
-                self._adaptation.hear(links.popleft())
-        for outcome in self._outcomes:
-            if outcome.time <= self._horizon(DESTINATION):
-                self._adaptation.hear_outcome(outcome.plan_id, outcome.ok)
-        plan = self._adaptation.decide(self._poll.frame)
+    def _replan(self, frame: int) -> Mail:
+        plan = self._adaptation.decide(frame)
         if plan.id == self._fallback.id:
-            return self._grant(self._fallback)
+            return self._settle(self._fallback)
         body = PlanBody.of(plan)
-        if body == self._granted:
-            return self._grant(body)
+        if body == self.granted:
+            return self._settle(body)
+        if plan.id in self._plans and self._plans[plan.id].plan() != plan:
+            # Two plans that nodes hold at once must not share an id.
+            return self._settle(self.granted)
         self._plans.put(plan.id, body)
         self._offered = body
         self.counters["plans_pushed"] += 1
@@ -114,13 +101,15 @@ class Coordinator:
         # A relay with no part in the plan need not answer, but would otherwise ask for it.
         return [(node, Push(plan=body)) for node in self.receivers]
 
-    def _grant(self, plan: PlanBody) -> Mail:
-        assert self._poll is not None
-        delivered = []
-        while self._outcomes and self._outcomes[0].time <= self._horizon(DESTINATION):
-            outcome = self._outcomes.popleft()
-            if outcome.ok:
-                delivered.append(outcome.sequence)
-        grant = Grant(until=self._poll.until, plan=plan, delivered=delivered)
-        self._granted, self._poll, self._offered, self._unacknowledged = plan, None, None, set()
-        return [(SOURCE, grant)]
+    def _fits(self, message: Message) -> bool:
+        if isinstance(message, Poll):
+            return message.node == SOURCE
+        if not isinstance(message, FromNode) or message.node not in self.receivers:
+            return False
+        if not isinstance(message, Report):
+            return True
+        senders = range(1 + self._network.relays if message.node == DESTINATION else 1)
+        return (message.node == DESTINATION or not message.outcomes) and all(
+            link.sender in senders and len(link.snr_db) == self._network.grid.data_carriers
+            for link in message.links
+        )

@@ -17,6 +17,7 @@ _MAX_CARRIERS = 2048
 Address = Annotated[int, Field(ge=DESTINATION, le=MAX_RELAYS)]
 PlanId = Annotated[int, Field(ge=0, lt=2**24)]
 Sequence = Annotated[int, Field(ge=0, lt=2**16)]
+FileId = Annotated[int, Field(ge=0, lt=2**56)]
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 Time = Annotated[int, Field(gt=-(2**62), lt=2**62)]
 Numbers = Annotated[list[float], Field(max_length=_MAX_CARRIERS)]
@@ -100,11 +101,18 @@ class OutcomeBody(Body):
 
 
 class Message(Body):
+    """`serial` counts a process's messages, and `session` tells one process from the next."""
+
     version: Literal[1] = 1
+    session: Count | None = None
+    serial: Count | None = None
 
 
 class FromNode(Message):
+    """`fallback_id` shows whether the node and the controller have the same scenario."""
+
     node: Address
+    fallback_id: PlanId | None = None
 
 
 class Report(FromNode):
@@ -114,6 +122,7 @@ class Report(FromNode):
     clock: Time | None = None
     links: Annotated[list[LinkBody], Field(max_length=MAX_LINKS)] = []
     outcomes: Annotated[list[OutcomeBody], Field(max_length=MAX_OUTCOMES)] = []
+    whole: FileId | None = None
 
 
 class Poll(FromNode):
@@ -122,6 +131,7 @@ class Poll(FromNode):
     kind: Literal["poll"] = "poll"
     frame: Count
     until: Time
+    done: FileId | None = None
 
 
 class Ack(FromNode):
@@ -152,9 +162,17 @@ class Grant(Message):
     until: Time
     plan: PlanBody
     delivered: Annotated[list[Sequence], Field(max_length=MAX_OUTCOMES)]
+    whole: FileId | None = None
 
 
-AnyMessage = Report | Poll | Ack | Fetch | Push | Grant
+class Receipt(Message):
+    """The answer to a report, in real time. `done` is a file that the source knows to be whole."""
+
+    kind: Literal["receipt"] = "receipt"
+    done: FileId | None = None
+
+
+AnyMessage = Report | Poll | Ack | Fetch | Push | Grant | Receipt
 _PARSER: TypeAdapter[AnyMessage] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="kind")])
 
 

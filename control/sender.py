@@ -2,26 +2,27 @@
 
 from collections import deque
 
-from coopradio.control.arq import SelectiveRepeat
+from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
 from coopradio.phy.channel import LATENCY_SAMPLES
 from coopradio.phy.errors import JobError
-from coopradio.phy.link.burst import Item, Mark
+from coopradio.phy.link.burst import Burst, Item, Mark
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.encoder import address, can_share, usable_plan
 from coopradio.phy.link.station import Station
-from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS
+from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS, Timetable
+from coopradio.phy.plan import Plan
 from coopradio.scenario.control import Control
 
 _TRIES_BEFORE_FALLBACK = 4
 
 
 class DeadLinkError(JobError):
-    """`control.give_up_frames` frames in a row were lost."""
+    """Nothing arrived for `control.give_up_frames` frames, or on radios `control.give_up_s`."""
 
 
 class Sender:
-    """Lays frames end to end on the source's clock.
+    """Lays frames end to end on the source's clock, in virtual time.
 
     With a controller it polls every `replan_frames` frames, for news of all but the last
     `feedback_frames − 1`. Virtual time stands still until the answer comes.
@@ -48,6 +49,10 @@ class Sender:
         return len(self._queue.fresh)
 
     @property
+    def outstanding(self) -> int:
+        return self._queue.count + len(self._queue.in_flight)
+
+    @property
     def resting(self) -> bool:
         """Nothing is left to do, and no payload is promised."""
         queue = self._queue
@@ -61,8 +66,7 @@ class Sender:
         """Queue a payload. `last=False` promises another, for which virtual time will wait."""
         self._queue.fresh.append(payload)
         self._promised = last is False
-        if last:
-            self.end()
+        self.ended = self.ended if last is None else last
 
     def step(self, client: Client | None) -> list[Item]:
         """The next frame, or the silence before a poll, or nothing if it must wait."""
@@ -104,20 +108,29 @@ class Sender:
             )
 
     def _send(self, track: bool) -> list[Item]:
-        network, queue, first = self._network, self._queue, self._queue.peek()
+        network, plan = self._network, self._next_plan()
+        if plan is None:
+            return []
+        entries, burst, table = self._address(plan, self._now)
+        due = self._now + patience_samples(network, table.samples) + network.grid.symbol_samples
+        self._dues.append(due)
+        for entry in entries if track else []:
+            self._queue.sent(entry, due)
+        self._now += table.samples + network.guard_samples
+        return [burst, Mark(self._now)]
+
+    def _next_plan(self) -> Plan | None:
+        """The plan for the frame that is next, or None if a second payload is on its way."""
+        network, first = self._network, self._queue.peek()
         # Should the planner be wrong about the channel, the fallback plan may still get through.
         doubt = first.sent >= _TRIES_BEFORE_FALLBACK and first.sent % 2 == 0
         plan = usable_plan(network, network.fallback if doubt else self._plan, len(first.payload))
-        if queue.count < plan.layers and self._promised:
-            return []
+        return None if self._queue.count < plan.layers and self._promised else plan
+
+    def _address(self, plan: Plan, start: int) -> tuple[list[Entry], Burst, Timetable]:
+        queue = self._queue
         entries = [queue.take()]
-        if plan.layers > 1 and queue.waiting and can_share(first.frame, queue.peek().frame):
+        if plan.layers > 1 and queue.waiting and can_share(entries[0].frame, queue.peek().frame):
             entries.append(queue.take())
-        burst, table = address(self._station, [each.frame for each in entries], plan, self._now)
-        due = self._now + patience_samples(network, table.samples) + network.grid.symbol_samples
-        self._dues.append(due)
         self._bursts += 1
-        for entry in entries if track else []:
-            queue.sent(entry, due)
-        self._now += table.samples + network.guard_samples
-        return [burst, Mark(self._now)]
+        return entries, *address(self._station, [each.frame for each in entries], plan, start)

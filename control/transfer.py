@@ -47,6 +47,11 @@ class Segmenter:
                 f"Cannot read {path}: {error.strerror}. Name a file to send."
             ) from None
 
+    @property
+    def id(self) -> int:
+        """What tells this file from another on the control plane."""
+        return self._crc << 24 | self.count
+
     def __iter__(self) -> Iterator[bytes]:
         opening = bytes([VERSION]) + self._crc.to_bytes(4, "big")
         with self._path.open("rb") as file:
@@ -56,10 +61,13 @@ class Segmenter:
 
 
 class Assembler:
-    """Takes payloads in any order. The file appears only when it is whole and its CRC holds."""
+    """Takes payloads in any order. The file appears only when it is whole and its CRC holds.
 
-    def __init__(self, path: Path | str) -> None:
-        self._name = str(path)
+    Another file's payloads are strays. With `follow`, that file replaces an unfinished one.
+    """
+
+    def __init__(self, path: Path | str, follow: bool = False) -> None:
+        self._name, self._follow = str(path), follow
         self._pending = PendingFile(path)
         self._file = self._pending.path.open("r+b")
         self._identity = b""
@@ -74,12 +82,21 @@ class Assembler:
         """The file's segments, or 0 before any has come."""
         return len(self._have)
 
+    @property
+    def id(self) -> int:
+        """As the file's Segmenter has it."""
+        return int.from_bytes(self._identity[1:], "big")
+
     def add(self, payload: bytes) -> None:
         index, count = int.from_bytes(payload[5:8], "big"), int.from_bytes(payload[8:11], "big")
         identity, data = payload[:5] + payload[8:11], payload[PREFIX_BYTES:]
         valid = len(payload) >= PREFIX_BYTES and payload[0] == VERSION and index < count
-        if valid and not self._identity:
+        replaced = self._follow and identity != self._identity and not self.whole
+        if valid and (replaced or not self._identity):
+            self.strays += self.received
             self._identity, self._have = identity, bytearray(count)
+            self.received, self._segment_bytes, self._last = 0, 0, b""
+            self._file.truncate(0)
         if not valid or identity != self._identity:
             self.strays += 1
             return

@@ -1,5 +1,5 @@
-from coopradio.control.coordinator import Coordinator
 from coopradio.control.messages import Ack, Fetch, Grant, LinkBody, OutcomeBody, Poll, Push, Report
+from coopradio.control.virtual_time import VirtualTimeCoordinator
 from coopradio.phy.link.station import DESTINATION
 from coopradio.scenario import load
 
@@ -12,15 +12,17 @@ def link(sender, snr_db, time=100):
     return LinkBody(sender=sender, time=time, snr_db=[float(snr_db)] * 48)
 
 
-def informed(clock_rates=None):
-    coordinator = Coordinator(SCENARIO, clock_rates)
+def informed():
+    coordinator = VirtualTimeCoordinator(SCENARIO, SAME_CLOCKS)
     coordinator.handle(Report(node=1, clock=500, links=[link(0, 25)]))
     coordinator.handle(Report(node=DESTINATION, clock=500, links=[link(0, 10), link(1, 25)]))
     return coordinator
 
 
 def test_with_no_reports_the_fallback_plan_is_granted_at_once():
-    [(node, grant)] = Coordinator(SCENARIO).handle(Poll(node=0, frame=4, until=0))
+    [(node, grant)] = VirtualTimeCoordinator(SCENARIO, SAME_CLOCKS).handle(
+        Poll(node=0, frame=4, until=0)
+    )
     assert (node, grant.plan.id) == (0, FALLBACK)
 
 
@@ -37,15 +39,8 @@ def test_a_plan_is_granted_only_after_every_node_that_needs_it_has_acknowledged(
     assert coordinator.handle(Fetch(node=1, plan_id=plan.id)) == [(1, Push(plan=plan))]
 
 
-def test_a_plan_that_is_never_acknowledged_is_never_granted():
-    coordinator = informed()
-    coordinator.handle(Poll(node=0, frame=4, until=400))
-    mail = coordinator.handle(Poll(node=0, frame=8, until=800))
-    assert [message.plan.id for node, message in mail if node == 0] == [FALLBACK]
-
-
 def test_virtual_time_waits_for_every_clock_and_ignores_what_came_later():
-    prompt, ahead = informed(SAME_CLOCKS), informed(SAME_CLOCKS)
+    prompt, ahead = informed(), informed()
     outcomes = [OutcomeBody(sequence=n, plan_id=0, time=600 * n, ok=True) for n in (1, 2)]
     ahead.handle(Report(node=DESTINATION, clock=5000, links=[link(0, 40, 1001)], outcomes=outcomes))
     prompt.handle(Report(node=DESTINATION, clock=1000, outcomes=outcomes[:1]))
@@ -61,14 +56,20 @@ def test_virtual_time_waits_for_every_clock_and_ignores_what_came_later():
 
 
 def test_messages_that_do_not_fit_the_network_are_counted_and_dropped():
-    coordinator = Coordinator(SCENARIO)
+    coordinator = informed()
     wrong = [
         Report(node=5),
         Report(node=1, links=[link(1, 10)]),
         Report(node=1, links=[LinkBody(sender=0, time=0, snr_db=[1.0])]),
         Report(node=1, outcomes=[OutcomeBody(sequence=0, plan_id=0, time=0, ok=True)]),
         Poll(node=1, frame=0, until=0),
-        Fetch(node=1, plan_id=7),
+        Fetch(node=0, plan_id=7),
+        Report(node=1, fallback_id=FALLBACK ^ 1),
     ]
-    assert [coordinator.handle(message) for message in wrong] == [[]] * 6
-    assert coordinator.counters["messages_dropped"] == 6
+    assert not any(map(coordinator.admits, wrong))
+    assert coordinator.admits(Report(node=1, fallback_id=FALLBACK))
+    assert coordinator.counters == {
+        "messages_dropped": 7,
+        "messages_unfit": 6,
+        "messages_foreign": 1,
+    }

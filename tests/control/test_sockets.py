@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import zmq
 
+from coopradio.control.addresses import control_address
 from coopradio.control.client import Client
 from coopradio.control.controller import Controller
 from coopradio.phy.errors import InputError
@@ -68,7 +69,8 @@ def test_rubbish_is_counted_and_the_controller_lives_on(controller):
     assert server.error is None
 
 
-@pytest.mark.parametrize("address", ["tcp://0.0.0.0:5555", "tcp://*:5555", "", "127.0.0.1"])
-def test_only_loopback_is_allowed(address):
-    with pytest.raises(InputError, match=r"127\.0\.0\.1"):
-        Controller(SCENARIO, address)
+@pytest.mark.parametrize("address", ["tcp://0.0.0.0:5555", "tcp://*:5555", "192.0.2.1:1", "lab:1"])
+def test_any_address_but_loopback_needs_keys(address):
+    with pytest.raises(InputError, match="needs keys"):
+        control_address(address, keyed=False, bind=True)
+    assert control_address(address, keyed=True, bind=True).startswith("tcp://")

@@ -1,0 +1,70 @@
+"""The controller of an emulation, whose answers do not depend on how threads ran."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from coopradio.control.coordinator import Coordinator, Mail
+from coopradio.control.messages import MAX_OUTCOMES, Grant, OutcomeBody, PlanBody, Poll, Report
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.scenario import Scenario
+
+
+class VirtualTimeCoordinator(Coordinator):
+    """Answers a poll once every receiver has reported up to its `until`, from those reports alone.
+
+    The `clock_rates` serve only to compare the nodes' sample counts.
+    """
+
+    def __init__(self, scenario: Scenario, clock_rates: Mapping[int, float]) -> None:
+        super().__init__(scenario, scenario.network())
+        self._clock_rates = clock_rates
+        self._clocks = dict.fromkeys(self.receivers, 0)
+        self._links: dict[int, deque[LinkReport]] = {
+            node: deque(maxlen=MAX_OUTCOMES) for node in self.receivers
+        }
+        self._outcomes: deque[OutcomeBody] = deque(maxlen=MAX_OUTCOMES)
+        self._poll: Poll | None = None
+
+    def lagging(self) -> list[int]:
+        if self._offered or self._poll is None:
+            return super().lagging()
+        return [node for node in self.receivers if self._clocks[node] < self._horizon(node)]
+
+    def _reported(self, report: Report) -> Mail:
+        self._links[report.node].extend(link.report(report.node) for link in report.links)
+        self._outcomes.extend(report.outcomes)
+        if report.clock is not None:
+            self._clocks[report.node] = report.clock
+        return self._offer()
+
+    def _polled(self, poll: Poll) -> Mail:
+        self._poll = poll
+        return self._offer()
+
+    def _horizon(self, node: int) -> float:
+        """The open poll's `until`, on a node's clock."""
+        assert self._poll is not None
+        return self._poll.until * self._clock_rates[node] / self._clock_rates[SOURCE]
+
+    def _offer(self) -> Mail:
+        if self._poll is None or self._offered or self.lagging():
+            return []
+        for node, links in self._links.items():
+            while links and links[0].time <= self._horizon(node):
+                self._adaptation.hear(links.popleft())
+        for outcome in self._outcomes:
+            if outcome.time <= self._horizon(DESTINATION):
+                self._adaptation.hear_outcome(outcome.plan_id, outcome.ok)
+        return self._replan(self._poll.frame)
+
+    def _settle(self, plan: PlanBody) -> Mail:
+        assert self._poll is not None
+        super()._settle(plan)
+        delivered = []
+        while self._outcomes and self._outcomes[0].time <= self._horizon(DESTINATION):
+            outcome = self._outcomes.popleft()
+            if outcome.ok:
+                delivered.append(outcome.sequence)
+        grant, self._poll = Grant(until=self._poll.until, plan=plan, delivered=delivered), None
+        return [(SOURCE, grant)]
