@@ -6,9 +6,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from coopradio.phy.errors import InputError
+from coopradio.scenario.cell import NEAREST
 from coopradio.scenario.validation import Decibels, Section
 
 Tap = float | tuple[float, float]
+Paths = Annotated[int, Field(ge=1, le=256)]
 
 
 class Channel(Section):
@@ -18,13 +20,18 @@ class Channel(Section):
     rd_snr_db: Decibels | list[Decibels] = 20
     direct: bool = True
     relay_positions: list[tuple[float, float]] | None = None
+    cell: bool = False
+    relay_radius: float = Field(default=0.5, ge=NEAREST, le=1)
     path_loss_exponent: float = Field(default=4, ge=0, le=10)
+    shadowing_db: float = Field(default=0, ge=0, le=20)
+    rd_shadowing_db: float = Field(default=0, ge=0, le=20)
     doppler_hz: float = Field(default=0, ge=0)
     clock_ppm: float = Field(default=0, ge=0, le=100)
     delay_samples: float = Field(default=1, ge=0, le=16)
     dc_db: Decibels | None = None
     clip_db: Decibels | None = None
-    paths: int = Field(default=4, ge=1, le=256)
+    paths: Paths = 4
+    relay_paths: list[Paths] | None = None
     decay_samples: float = Field(default=2, ge=0.01, le=1e6)
     taps: list[Tap] = Field(default=[1.0], min_length=1, max_length=1024)
     tap_delays_ns: list[Annotated[float, Field(ge=0)]] | None = None
@@ -38,6 +45,16 @@ class Channel(Section):
             )
         if not any(tap not in (0, (0, 0)) for tap in self.taps):
             raise InputError("channel.taps are all zero. Give at least one that is not.")
+        if self.relay_paths is not None and self.profile not in ("uniform", "exponential"):
+            raise InputError(
+                f'channel.relay_paths means nothing to the profile "{self.profile}". '
+                'Set channel.profile to "uniform" or "exponential".'
+            )
+        if self.cell and self.relay_positions is not None:
+            raise InputError(
+                "channel.cell puts the relays on a ring, so channel.relay_positions cannot place "
+                "them. Remove the one or the other."
+            )
         for x, y in self.relay_positions or []:
             if not 1e-3 <= min(hypot(x, y), hypot(1 - x, y)) <= 1e3:
                 raise InputError(

@@ -3,21 +3,23 @@
 Only the emulator, the `ideal` model and the keeper of virtual time may look at this.
 """
 
-from math import hypot
+from functools import cached_property
 
 import numpy as np
 
 from coopradio.phy import channel
 from coopradio.phy.combining import SOURCE
+from coopradio.phy.kernel import Reals
 from coopradio.phy.link.station import DESTINATION
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
+from coopradio.scenario import cell
 from coopradio.scenario.model import Scenario
 
 NOISE_POWER = 1e-5
 """Every receiver's noise, so that a link at 30 dB arrives at the level at which it was sent."""
 
 # Each use of randomness has its own stream, so that changing one setting leaves the rest alone.
-_CLOCK, _FADING, _PATH, _NOISE = range(4)
+_CLOCK, _FADING, _PATH, _NOISE, _PLACE = range(5)
 
 
 class World:
@@ -25,7 +27,7 @@ class World:
 
     def __init__(self, scenario: Scenario, trial: int = 0) -> None:
         self._scenario, self._settings, self._trial = scenario, scenario.channel, trial
-        self.profile = self._profile()
+        self.profile = self._profile(self._settings.paths)
 
     def senders(self, receiver: int) -> range:
         """Whom a node hears. A relay has no use for other relays, so it hears the source alone."""
@@ -33,16 +35,25 @@ class World:
 
     def snr(self, sender: int, receiver: int) -> float:
         """A link's mean linear SNR at reference power, over the whole sampled band."""
-        settings = self._settings
-        direct = 10 ** (settings.sd_snr_db / 10)
-        if (sender, receiver) == (SOURCE, DESTINATION):
-            return direct * settings.direct
-        relay = max(sender, receiver) - 1
-        if settings.relay_positions is not None:
-            x, y = settings.relay_positions[relay]
-            return direct * hypot(x - (sender != SOURCE), y) ** -settings.path_loss_exponent
-        snr_db = settings.sr_snr_db if sender == SOURCE else settings.rd_snr_db
-        return 10 ** ((snr_db[relay] if isinstance(snr_db, list) else snr_db) / 10)
+        return float(self._snrs[sender, receiver][0])
+
+    def draw_snrs(self, rng: np.random.Generator, count: int) -> dict[tuple[int, int], Reals]:
+        """`snr` by (sender, receiver), for so many draws of the source's place and shadowing."""
+        settings, relays = self._settings, self._scenario.link.relays
+        sd, sr, rd = self._unshadowed(rng, count)
+        if settings.shadowing_db or settings.rd_shadowing_db:
+            sd = sd * _shadows(rng, settings.shadowing_db, sd.shape)
+            sr = sr * _shadows(rng, settings.shadowing_db, sr.shape)
+            rd = rd * _shadows(rng, settings.rd_shadowing_db, rd.shape)
+        snrs = {(SOURCE, DESTINATION): sd * settings.direct}
+        for relay in range(relays):
+            snrs[SOURCE, relay + 1], snrs[relay + 1, DESTINATION] = sr[:, relay], rd[:, relay]
+        return snrs
+
+    def profile_of(self, sender: int, receiver: int) -> channel.Profile:
+        """A link's profile. `profile` is the direct link's."""
+        paths, node = self._settings.relay_paths, max(sender, receiver)
+        return self.profile if paths is None or node == SOURCE else self._profile(paths[node - 1])
 
     def clock_rate(self, node: int) -> float:
         """A node's oscillator over its nominal frequency, for carrier and sample clock alike."""
@@ -53,8 +64,9 @@ class World:
         ratio = self.clock_rate(sender) / self.clock_rate(receiver)
         doppler = settings.doppler_hz / radio.sample_rate_hz
         delay, turns = self._rng(_PATH, sender, receiver).random(2)
+        profile = self.profile_of(sender, receiver)
         return channel.Link(
-            channel.Fading(self.profile, doppler, self._rng(_FADING, sender, receiver)),
+            channel.Fading(profile, doppler, self._rng(_FADING, sender, receiver)),
             gain=self.gain(self.snr(sender, receiver)),
             delay_samples=delay * settings.delay_samples,
             offset=(ratio - 1) * radio.carrier_hz / radio.sample_rate_hz,
@@ -81,7 +93,29 @@ class World:
         """The amplitude gain of a link with this linear SNR."""
         return float(np.sqrt(snr * NOISE_POWER) / REFERENCE_RMS)
 
-    def _profile(self) -> channel.Profile:
+    @cached_property
+    def _snrs(self) -> dict[tuple[int, int], Reals]:
+        return self.draw_snrs(self._rng(_PLACE), 1)
+
+    def _unshadowed(self, rng: np.random.Generator, count: int) -> tuple[Reals, Reals, Reals]:
+        """SD (count,), SR and RD (count, relays). With distances, sd_snr_db holds at distance 1."""
+        settings, shape = self._settings, (count, self._scenario.link.relays)
+        if settings.cell:
+            lengths = cell.distances(rng, *shape, settings.relay_radius)
+        elif settings.relay_positions is not None:
+            x, y = np.reshape(settings.relay_positions, (-1, 2)).T
+            lengths = np.ones(1), np.hypot(x, y), np.hypot(1 - x, y)
+        else:
+            lengths = None
+        if lengths is None:
+            given = settings.sd_snr_db, settings.sr_snr_db, settings.rd_snr_db
+            sd, sr, rd = (10 ** (np.asarray(snr_db) / 10) for snr_db in given)
+        else:
+            at_one = 10 ** (settings.sd_snr_db / 10)
+            sd, sr, rd = (at_one * length**-settings.path_loss_exponent for length in lengths)
+        return np.broadcast_to(sd, count), np.broadcast_to(sr, shape), np.broadcast_to(rd, shape)
+
+    def _profile(self, paths: int) -> channel.Profile:
         settings, rate_hz = self._settings, self._scenario.radio.sample_rate_hz
         match settings.profile:
             case "awgn":
@@ -91,9 +125,9 @@ class World:
             case "hiperlan2-a":
                 return channel.hiperlan2_a(rate_hz)
             case "uniform":
-                return channel.uniform(settings.paths)
+                return channel.uniform(paths)
             case "exponential":
-                return channel.exponential(settings.paths, settings.decay_samples)
+                return channel.exponential(paths, settings.decay_samples)
             case "taps":
                 values = [complex(*tap) if isinstance(tap, tuple) else tap for tap in settings.taps]
                 delays_ns = settings.tap_delays_ns
@@ -106,3 +140,8 @@ class World:
 
 def _above_noise(decibels: float) -> float:
     return float(np.sqrt(NOISE_POWER) * 10 ** (decibels / 20))
+
+
+def _shadows(rng: np.random.Generator, deviation_db: float, shape: tuple[int, ...]) -> Reals:
+    """Log-normal power gains with a median of 1."""
+    return 10 ** (rng.normal(0, deviation_db, shape) / 10)
