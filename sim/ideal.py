@@ -1,0 +1,216 @@
+"""The `ideal` model: a gain and noise on each carrier, known perfectly to every node.
+
+A trial is one burst over a fresh draw of every link, planned from that very draw. Trials that
+share a plan go through the nodes' own functions together, along a leading axis.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from coopradio.phy.channel.noise import add_noise
+from coopradio.phy.combining import SOURCE, combine
+from coopradio.phy.kernel import Complexes, Floats, Reals
+from coopradio.phy.link import side_channel
+from coopradio.phy.link.decoder import decode
+from coopradio.phy.link.encoder import encode, usable_plan
+from coopradio.phy.link.scoring import bit_errors, symbol_errors
+from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.link.timetable import Turn, timetable
+from coopradio.phy.observation import Observation
+from coopradio.phy.ofdm.grid import Grid
+from coopradio.phy.ofdm.training import pilots
+from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.planning import ChannelState, Network
+from coopradio.phy.planning.adaptation import checked_plan
+from coopradio.phy.relaying import Relayed, forward, interpret
+from coopradio.scenario import Scenario
+from coopradio.scenario.world import World
+from coopradio.sim.tally import COUNTS, Tally
+
+_CHUNK_BITS = 2**18  # as many as keep the arrays in the cache
+_LABEL = 0
+_FADING, _DATA = 100, 101  # random streams, apart from the World's
+
+
+def simulate(scenario: Scenario, first: int, frames: int, genie: bool = False) -> Tally:
+    """Send `frames` frames, in trials numbered from `first`.
+
+    With `genie`, a decoding relay forwards exactly the symbols that it got right.
+    """
+    network, rng = scenario.network(), _rng(scenario, first, _DATA)
+    snr = _link_snrs(scenario, network, first, frames)
+    trials_by_plan: dict[Plan, list[int]] = {}
+    trial_frames, left = [], frames
+    for trial, plan in enumerate(_plans(scenario, network, snr)):
+        trials_by_plan.setdefault(plan, []).append(trial)
+        trial_frames.append(min(plan.layers, left))
+        if (left := left - plan.layers) <= 0:
+            break
+    counts = {name: np.zeros(len(trial_frames)) for name in COUNTS}
+    counts["frames"][:] = trial_frames
+    notes: Counter[str] = Counter()
+    step = max(_CHUNK_BITS // (8 * network.payload_bytes), 1)
+    for plan, trials in trials_by_plan.items():
+        for start in range(0, len(trials), step):
+            chunk = np.array(trials[start : start + step])
+            sent = _send(network, plan, snr[chunk], counts["frames"][chunk], rng, genie)
+            for name, values in sent.items():
+                counts[name][chunk] = values
+            notes.update(dict.fromkeys(plan.notes, int(counts["frames"][chunk].sum())))
+    counts["bits"] = 8 * network.payload_bytes * counts["frames"]
+    counts["bits_delivered"] = counts["bits"] - 8 * network.payload_bytes * counts["frame_errors"]
+    return Tally.of(counts, notes)
+
+
+def channel_states(scenario: Scenario, first: int, count: int) -> list[ChannelState]:
+    """Independent draws of the true channel, for work that needs plans but sends no bits."""
+    return [_state(each) for each in _link_snrs(scenario, scenario.network(), first, count)]
+
+
+def _link_snrs(scenario: Scenario, network: Network, first: int, count: int) -> Reals:
+    """(trials, links, carriers). The links are SD, then SR and RD of each relay in turn."""
+    links = [(SOURCE, DESTINATION)]
+    for relay in range(1, network.relays + 1):
+        links += [(SOURCE, relay), (relay, DESTINATION)]
+
+    def means(trial: int) -> list[float]:
+        world = World(scenario, trial)
+        return [world.snr(*link) for link in links]
+
+    mean = [means(first)]
+    if mean[0] != means(first + 1):
+        mean += map(means, range(first + 1, first + count))
+    profile, grid = World(scenario).profile, network.grid
+    gains = profile.draw(_rng(scenario, first, _FADING), (count, len(links)))
+    response = profile.response(gains.reshape(-1, gains.shape[-1]), grid.data_frequencies)
+    power = (response.real**2 + response.imag**2).reshape(count, len(links), -1)
+    return power * (np.array(mean)[..., None] * grid.carrier_gain)
+
+
+def _state(snr: Reals) -> ChannelState:
+    # A copy, so that no planner can alter the channel.
+    snr = snr.copy()
+    return ChannelState(snr[0], snr[1::2], snr[2::2])
+
+
+def _plans(scenario: Scenario, network: Network, snr: Reals) -> Iterator[Plan]:
+    planner, length = scenario.make_planner(), network.payload_bytes
+    plan = usable_plan(network, network.fallback, length)
+    for trial in range(len(snr)):
+        if planner.adaptive and (trial == 0 or not np.array_equal(snr[trial], snr[trial - 1])):
+            chosen = checked_plan(planner, _state(snr[trial]), network)
+            plan = usable_plan(network, chosen or network.fallback, length)
+        yield plan
+
+
+def _send(
+    network: Network, plan: Plan, snr: Reals, frames: Reals, rng: np.random.Generator, genie: bool
+) -> dict[str, Reals | float]:
+    """One burst for each trial. Of its layers, the first `frames` count and the rest is filling."""
+    length, grid = network.payload_bytes, network.grid
+    table, data = timetable(network, plan, length), rng.bytes(len(snr) * plan.layers * length)
+    payloads = [data[start : start + length] for start in range(0, len(data), length)]
+    symbols, gains = encode(payloads, plan, _LABEL), snr[:, :, None]
+
+    copies = {SOURCE: _observe(symbols, gains[:, 0] * plan.power, rng)}
+    source_energy = _energy(symbols, plan.power)
+    relay_energy, overhead = np.zeros(len(snr)), np.zeros(len(snr))
+    overhead += _overhead(grid, table.turns[SOURCE])
+    for _, forwarding in plan.forwardings():
+        sender = forwarding.relay + 1
+        turn = table.turns[sender]
+        if not turn.payload:
+            overhead += _overhead(grid, turn)
+            continue
+        heard = _observe(symbols, gains[:, 2 * sender - 1] * plan.power, rng)
+        if genie and forwarding.mode != "af":
+            relayed = _forward_right_symbols(heard, symbols, plan, forwarding, length)
+        else:
+            relayed = forward(heard, plan, forwarding, length, _LABEL)
+        arriving = gains[:, 2 * sender] * forwarding.power * relayed.active
+        second_hop = _observe(relayed.symbols, arriving, rng)
+        copies[sender] = interpret(second_hop, plan, forwarding, relayed.snr, relayed.intact)
+        relay_energy += _energy(relayed.symbols, forwarding.power)
+        spoke = relayed.active.any(axis=(1, 2))
+        overhead += spoke * (_overhead(grid, turn) + _side_energy(relayed, forwarding))
+
+    llr = combine(copies, plan, length, _LABEL).llr
+    decoded = decode(llr, plan, length, _LABEL)
+    errors = {
+        "frame_errors": [not ok for _, ok in decoded],
+        "bit_errors": [
+            0 if got == sent else bit_errors(sent, got)
+            for sent, (got, _) in zip(payloads, decoded, strict=True)
+        ],
+        "symbol_errors": symbol_errors(payloads, llr, plan, _LABEL),
+    }
+    counted = np.arange(plan.layers) < frames[:, None]
+    payload_energy = source_energy + relay_energy
+    return {
+        **{
+            name: (np.reshape(each, counted.shape) * counted).sum(1)
+            for name, each in errors.items()
+        },
+        "symbols": frames * table.turns[SOURCE].payload * plan.loading.loaded_carriers,
+        "airtime_samples": table.samples + network.guard_samples,
+        "energy": (payload_energy + overhead) * (grid.symbol_samples / grid.fft_size),
+        "payload_energy": payload_energy,
+        "relay_energy": relay_energy,
+    }
+
+
+def _observe(symbols: Complexes, snr: Reals, rng: np.random.Generator) -> Observation:
+    """Symbols in noise. Where the SNR is 0 the noise drowns them, so that nothing leaks."""
+    w = np.minimum(snr, 1e30).astype(np.float32)
+    z = np.zeros(symbols.shape, np.complex64)
+    add_noise(z.reshape(-1), 1.0, rng)
+    z.view(np.float32)[...] *= np.repeat(1 / np.sqrt(np.maximum(w, np.float32(1e-12))), 2, axis=-1)
+    z += symbols
+    return Observation(z, np.broadcast_to(w, z.shape))
+
+
+def _forward_right_symbols(
+    heard: Observation, sent: Complexes, plan: Plan, forwarding: Forwarding, length: int
+) -> Relayed:
+    """The relay of ideal symbol-level selection, which is told which symbols it got wrong."""
+    always = replace(forwarding, mode="df")
+    relayed = forward(heard, plan, always, length, _LABEL)
+    if forwarding.bits is None:
+        right = forwarding.from_source(sent)
+    else:
+        clean = Observation(sent, np.full(sent.shape, 1e6, np.float32))
+        right = forward(clean, plan, always, length, _LABEL).symbols
+    active = relayed.active & (np.abs(relayed.symbols - right) < 1e-4)
+    return Relayed(relayed.symbols * active, active, relayed.snr, np.ones_like(relayed.intact))
+
+
+def _energy(symbols: Complexes, power: Reals) -> Reals:
+    parts: Floats = np.ascontiguousarray(symbols).view(np.float32)
+    return (np.square(parts).sum(axis=1) * np.repeat(power, 2)).sum(axis=1)
+
+
+def _overhead(grid: Grid, turn: Turn) -> float:
+    """The energy of a burst's head and pilots, which this model pays for and does not need."""
+    energy = grid.head_symbols * grid.used_carriers + turn.side * grid.pilot_carriers
+    if grid.pilot_carriers and turn.payload:
+        first = grid.head_symbols + turn.side + turn.gap
+        energy += np.sum(np.abs(pilots(grid, first, turn.payload, turn.place, turn.sharers)) ** 2)
+    return float(energy)
+
+
+def _side_energy(relayed: Relayed, forwarding: Forwarding) -> Reals:
+    energy = np.zeros(len(relayed.snr))
+    if forwarding.mode == "df-snr":
+        return energy + len(forwarding.power)
+    # The side symbol holds each carrier's distance from the mean, so a flat channel's is empty.
+    for trial in np.flatnonzero(np.ptp(relayed.snr, axis=(1, 2)) * relayed.active.any(axis=(1, 2))):
+        *_, side = side_channel.encode_snr(relayed.snr[trial, 0], relayed.active[trial].any(axis=0))
+        energy[trial] = np.vdot(side, side).real
+    return energy
+
+
+def _rng(scenario: Scenario, first: int, use: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(first, use)))

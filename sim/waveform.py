@@ -1,0 +1,174 @@
+"""The `waveform` model: real bursts, real estimates, and plans that come late.
+
+A trial is a short run of the link in a fresh world, on the flowgraph's own timetable. Trial 0
+with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
+"""
+
+from collections import Counter, deque
+
+from coopradio.phy.channel import LATENCY_SAMPLES
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.link.burst import Item, Mark
+from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.encoder import Frame, address, usable_plan
+from coopradio.phy.link.scoring import Score, known_payload
+from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, Reception, Station
+from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS
+from coopradio.phy.ofdm.header import SEQUENCES, Header
+from coopradio.phy.planning import Network, Planner
+from coopradio.phy.planning.adaptation import Adaptation
+from coopradio.scenario import Scenario
+from coopradio.scenario.world import World
+from coopradio.sim.nodes import Nodes
+from coopradio.sim.tally import COUNTS, Tally
+
+MAX_TRIAL_FRAMES = SEQUENCES // 2
+_MOST_SAMPLES_AT_ONCE = 2**18
+
+
+def simulate(
+    scenario: Scenario, first: int, frames: int, trial_frames: int, cold_start: bool = False
+) -> Tally:
+    """Send `frames` frames, `trial_frames` to a trial, in trials numbered from `first`.
+
+    An adaptive link starts on the fallback plan. Those frames are sent, but are counted only
+    with `cold_start`: in a long run they weigh nothing, and in a short trial they would rule.
+    """
+    network, planner = scenario.network(), scenario.make_planner()
+    warm_up = 0 if cold_start or not planner.adaptive else _warm_up_bursts(scenario, network)
+    rows, notes = [], Counter[str]()
+    for number, done in enumerate(range(0, frames, trial_frames), start=first):
+        trial = _Trial(scenario, network, planner, number)
+        rows.append(trial.run(warm_up, min(trial_frames, frames - done)))
+        notes += trial.notes
+    return Tally.of({name: [row[name] for row in rows] for name in COUNTS}, notes)
+
+
+def _warm_up_bursts(scenario: Scenario, network: Network) -> int:
+    """The bursts before the first plan that can know every link."""
+    replan, feedback = scenario.control.replan_frames, scenario.control.feedback_frames
+    bursts = max(replan, feedback)
+    if len(network.fallback.relay_loadings) < network.relays:
+        # The first plan only has the idle relays sound their links.
+        bursts += -(-feedback // replan) * replan
+    return bursts
+
+
+class _Trial:
+    """The source's scheduler and the controller, in virtual time."""
+
+    def __init__(self, scenario: Scenario, network: Network, planner: Planner, number: int) -> None:
+        self._network, self._control, self._adaptive = network, scenario.control, planner.adaptive
+        self._world = World(scenario, number)
+        self._nodes = nodes = Nodes(self._world, network, self._counted)
+        self._adaptation = Adaptation(planner, network, scenario.control.stale_frames)
+        self._reports: list[LinkReport] = []
+        self._outcomes: list[Outcome] = []
+        self._plan, self._now = network.fallback, network.guard_samples
+        self._items: list[Item] = []
+        self._carried = self._sequence = self._frames_ok = 0
+        self._first_counted = SEQUENCES
+        self._dues: deque[int] = deque(maxlen=scenario.control.feedback_frames)
+        self.notes = nodes.source.notes
+
+        self._score, self._scored = Score(scenario.seed + number), Station(network, DESTINATION)
+        self._score.watch(self._scored)
+        nodes.destination.on_reception.append(self._score_reception)
+        nodes.destination.on_outcome.append(self._score_outcome)
+        if planner.adaptive:
+            nodes.destination.on_outcome.append(self._outcomes.append)
+            for station in (*nodes.relays, nodes.destination):
+                station.on_link.append(self._reports.append)
+
+    def run(self, warm_up: int, frames: int) -> dict[str, float]:
+        source, bursts, polled_at = self._nodes.source, 0, 0
+        while self._sequence < self._first_counted + frames:
+            due = bursts - polled_at >= self._control.replan_frames
+            if due and len(self._dues) == self._dues.maxlen:
+                self._poll(bursts)
+                polled_at = bursts
+            if bursts == warm_up:
+                self._first_counted = self._sequence
+                source.counters.clear()
+                source.notes.clear()
+            self._send(self._first_counted + frames - self._sequence)
+            bursts += 1
+        self._drain(self._dues[-1])
+        return self._counts(frames)
+
+    def _send(self, most_frames: int) -> None:
+        network, length = self._network, self._network.payload_bytes
+        plan = usable_plan(network, self._plan, length)
+        numbers = range(self._sequence, self._sequence + min(plan.layers, most_frames))
+        frames = [Frame(known_payload(self._score.seed, each, length), each) for each in numbers]
+        burst, table = address(self._nodes.source, frames, plan, self._now)
+        patience = patience_samples(network, table.samples) + network.grid.symbol_samples
+        self._dues.append(self._now + patience)
+        self._sequence += len(frames)
+        self._now += table.samples + network.guard_samples
+        self._items += [burst, Mark(self._now)]
+        if self._now - self._carried > _MOST_SAMPLES_AT_ONCE:
+            self._carry()
+
+    def _drain(self, until: int) -> None:
+        """Run on until every node has dealt with all that was due by `until`."""
+        # A burst passes the air and a receiver twice, by way of a relay.
+        lag = LATENCY_SAMPLES + RECEIVER_LAG_SYMBOLS * self._network.grid.symbol_samples
+        self._now = max(self._now, until + 2 * lag + 64)
+        self._items.append(Mark(self._now))
+        self._carry()
+
+    def _carry(self) -> None:
+        self._nodes.carry(self._items)
+        self._items, self._carried = [], self._now
+
+    def _poll(self, bursts: int) -> None:
+        """Plan from the news of all but the last `feedback_frames − 1` bursts."""
+        until, nodes = self._dues[0], self._nodes
+        self._drain(until)
+        if not self._adaptive:
+            return
+        rate = self._world.clock_rate
+        horizon = {
+            each.address: until * rate(each.address) / rate(SOURCE)
+            for each in (*nodes.relays, nodes.destination)
+        }
+        for report in self._reports:
+            if report.time <= horizon[report.receiver]:
+                self._adaptation.hear(report)
+        self._reports[:] = [each for each in self._reports if each.time > horizon[each.receiver]]
+        while self._outcomes and self._outcomes[0].time <= horizon[DESTINATION]:
+            outcome = self._outcomes.pop(0)
+            self._adaptation.hear_outcome(outcome.header.plan_id, outcome.ok)
+        self._plan = self._adaptation.decide(bursts)
+        for station in (*nodes.relays, nodes.destination):
+            station.learn(self._plan)
+
+    def _counted(self, header: Header) -> bool:
+        return self._first_counted <= header.sequence < self._sequence
+
+    def _score_reception(self, reception: Reception) -> None:
+        if self._counted(reception.header):
+            self._scored.on_reception(reception)
+
+    def _score_outcome(self, outcome: Outcome) -> None:
+        if self._counted(outcome.header):
+            self._scored.on_outcome(outcome)
+            self._frames_ok += outcome.ok
+
+    def _counts(self, frames: int) -> dict[str, float]:
+        sent, senders = self._nodes.source.counters, self._nodes.transmitters
+        frame_bits = 8 * self._network.payload_bytes
+        return {
+            "frames": frames,
+            "frame_errors": frames - self._frames_ok,
+            "bits": frames * frame_bits,
+            "bit_errors": self._score.all_bit_errors(frames * frame_bits),
+            "symbols": sent["symbols_sent"],
+            "symbol_errors": self._score.all_symbol_errors(sent["symbols_sent"]),
+            "bits_delivered": self._frames_ok * frame_bits,
+            "airtime_samples": sent["airtime_samples"],
+            "energy": sum(each.energy for each in senders),
+            "payload_energy": sum(each.payload_energy for each in senders),
+            "relay_energy": sum(each.payload_energy for each in senders[1:]),
+        }
