@@ -8,7 +8,7 @@ import numpy as np
 from coopradio.phy.kernel import Complexes
 
 GAP_SAMPLES = 160
-"""The silence after each burst, which lets the filters settle."""
+"""The least silence between bursts, which lets the filters settle."""
 
 
 class BurstQueue:
@@ -17,7 +17,7 @@ class BurstQueue:
     def __init__(self, buffer_samples: int) -> None:
         self._size = buffer_samples
         self._bursts: deque[Complexes] = deque()
-        self._waiting = 0
+        self._waiting = self._gap_owed = 0
         self._open = True
         self._changed = Condition()
 
@@ -45,10 +45,10 @@ class BurstQueue:
             self._changed.wait_for(lambda: self._bursts or not self._open)
             if not self._bursts:
                 return None
-            buffer, place, split = np.zeros(self._size, np.complex64), 0, False
+            buffer, place, split = np.zeros(self._size, np.complex64), self._gap_owed, False
             while self._bursts and (room := self._size - place) > 0:
                 burst = self._bursts[0]
-                if place and len(burst) > room and len(self._bursts) == 1:
+                if place > self._gap_owed and len(burst) > room and len(self._bursts) == 1:
                     break
                 self._bursts.popleft()
                 count = min(len(burst), room)
@@ -56,5 +56,6 @@ class BurstQueue:
                 place, self._waiting = place + count + GAP_SAMPLES, self._waiting - count
                 if split := count < len(burst):
                     self._bursts.appendleft(burst[count:])
+            self._gap_owed = 0 if split else max(place - self._size, 0)
             self._changed.notify_all()
             return buffer, split

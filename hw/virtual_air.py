@@ -17,7 +17,14 @@ from coopradio.phy.link.station import DESTINATION
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 
-PATIENCE_S = 0.25
+PATIENCE_S = 0.1
+COUNTERS = (
+    "samples_sent",
+    "samples_received",
+    "rx_samples_dropped",
+    "rx_samples_clipped",
+    "tx_underflows",
+)
 
 _STEP_S = 0.004
 _MAX_STEP_SAMPLES = 2**16
@@ -181,15 +188,6 @@ class VirtualAir:
                     hearing = Hearing(self._scenario, self._plutos, address, self._rng)
                 self._hearings[address] = hearing
                 pluto.receive(hearing.hear(sent, duration_s))
-
-
-COUNTERS = (
-    "samples_sent",
-    "samples_received",
-    "rx_samples_dropped",
-    "rx_samples_clipped",
-    "tx_underflows",
-)
 
 
 def _check(scenario: Scenario, port: int, radios: int) -> None:

@@ -1,0 +1,155 @@
+"""Checking one radio: its stream, its level, a loopback to itself and its frequency offset."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from coopradio.hw import loopback
+from coopradio.hw.radio import Radio, open_radio
+from coopradio.phy.kernel import Complexes
+from coopradio.phy.link.burst import Burst
+from coopradio.phy.link.diagnosis import diagnose
+from coopradio.phy.link.station import node_name
+from coopradio.phy.ofdm.acquisition import max_offset_carriers
+from coopradio.scenario import Scenario
+
+FRAMES = 20
+
+_SETTLING_S = 0.02
+_LEAST_NOISE_DBFS = -66  # one step of a 12-bit converter; below it, rounding adds to the noise
+_MOST_NOISE_DBFS = -25
+_LEVEL_SAMPLES = 256
+
+
+@dataclass(frozen=True)
+class Check:
+    """`figures` holds what `found` says, for a program to read."""
+
+    name: str
+    status: Literal["ok", "warning", "failed", "skipped"]
+    found: str
+    advice: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
+
+
+def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check]:
+    """Listen with the transmitter muted. Then, only if radio.tx_gain_db is set, send FRAMES."""
+    rate_hz, transmit = scenario.radio.sample_rate_hz, scenario.radio.tx_gain_db is not None
+    probe = loopback.Probe(scenario, FRAMES)
+    with open_radio(uri, scenario, transmit, receive=True) as radio:
+        radio.mute()
+        loopback.listen(radio, round(_SETTLING_S * rate_hz))
+        count = min(round(listen_s * rate_hz), loopback.MAX_CAPTURE_SAMPLES)
+        quiet = loopback.listen(radio, max(count, _LEVEL_SAMPLES))
+        clipped_when_muted = radio.counters["rx_samples_clipped"]
+        capture = loopback.loop_back(radio, probe.bursts) if transmit else None
+    shown = ", ".join(f"{key} {value}" for key, value in radio.settings.items())
+    yield Check("settings", "ok", shown, figures=dict(radio.settings))
+    yield _stream(radio)
+    yield _level(quiet)
+    yield _clipping(radio, clipped_when_muted)
+    own: list[Burst] = []
+    if capture is not None:
+        findings = probe.examine(capture)
+        own = findings.bursts
+        yield _loopback(findings, radio)
+    else:
+        advice = "Set radio.tx_gain_db, once you may transmit or have a cable and attenuator."
+        yield Check("loopback", "skipped", "nothing was sent", advice)
+    yield _offset(scenario, own, loopback.overhear(scenario, quiet))
+
+
+def _stream(radio: Radio) -> Check:
+    figures = {key: radio.counters[key] for key in ("rx_overflows", "tx_underflows")}
+    found = "{rx_overflows} overflows and {tx_underflows} underflows".format(**figures)
+    found += f" in {radio.counters['samples_received']} samples"
+    if not any(figures.values()):
+        return Check("stream", "ok", found, figures=figures)
+    advice = "Close other programs, lower radio.sample_rate_hz, or use more or longer buffers."
+    return Check("stream", "warning", found, advice, figures)
+
+
+def _level(samples: Complexes) -> Check:
+    blocks = samples[: len(samples) // _LEVEL_SAMPLES * _LEVEL_SAMPLES].reshape(-1, _LEVEL_SAMPLES)
+    # The quieter blocks lie between any bursts. Their lower quartile is 0.2 dB under the mean.
+    noise_dbfs = _decibels(np.quantile(blocks.var(axis=1), 0.25))
+    dc_dbfs = _decibels(abs(samples.mean(dtype=complex)) ** 2)
+    figures = {"noise_dbfs": noise_dbfs, "dc_dbfs": dc_dbfs}
+    found = f"noise {noise_dbfs:.1f} dBFS, DC {dc_dbfs:.1f} dBFS"
+    if noise_dbfs < _LEAST_NOISE_DBFS:
+        advice = "The noise is under one step of the converter. Raise radio.rx_gain_db."
+    elif noise_dbfs > _MOST_NOISE_DBFS:
+        advice = (
+            "Little room is left for bursts. Lower radio.rx_gain_db, or find a quieter channel."
+        )
+    else:
+        return Check("level", "ok", found, figures=figures)
+    return Check("level", "warning", found, advice, figures)
+
+
+def _clipping(radio: Radio, when_muted: int) -> Check:
+    figures = {key: radio.counters[key] for key in ("rx_samples_clipped", "tx_samples_clipped")}
+    found = "{rx_samples_clipped} samples received, {tx_samples_clipped} sent".format(**figures)
+    if when_muted:
+        advice = "Something else is too loud. Lower radio.rx_gain_db, or add an attenuator."
+    elif figures["tx_samples_clipped"]:
+        advice = "Bursts pass full scale before they are sent. Lower link.power_db."
+    elif figures["rx_samples_clipped"]:
+        advice = "Its own bursts are too loud. Lower radio.tx_gain_db or radio.rx_gain_db."
+    else:
+        return Check("clipping", "ok", found, figures=figures)
+    return Check("clipping", "warning", found, advice, figures)
+
+
+def _loopback(findings: loopback.Findings, radio: Radio) -> Check:
+    figures: dict[str, Any] = {"frames_sent": FRAMES, "frames_ok": findings.frames_ok}
+    found = f"{findings.frames_ok} of {FRAMES} frames"
+    if findings.snr is not None:
+        figures["carrier_snr_db"] = _decibels(findings.snr)
+        found += f", {figures['carrier_snr_db']:.1f} dB on a carrier"
+    if findings.frames_ok == FRAMES:
+        return Check("loopback", "ok", found, figures=figures)
+    if not findings.counters.get("bursts_detected"):
+        advice = (
+            "It does not hear itself. Join TX to RX through 30 dB of attenuation, or fit both "
+            "antennas, then raise radio.tx_gain_db in steps of 10."
+        )
+    elif radio.counters["rx_samples_clipped"] or radio.counters["tx_samples_clipped"]:
+        advice = "Stop the clipping first."
+    else:
+        advice = diagnose(findings.counters)
+    status: Any = "warning" if 2 * findings.frames_ok > FRAMES else "failed"
+    return Check("loopback", status, found, advice, figures)
+
+
+def _offset(scenario: Scenario, own: list[Burst], others: list[Burst]) -> Check:
+    radio, size = scenario.radio, scenario.waveform.fft_size
+    heard = {"itself": own} if own else {}
+    for burst in others:
+        heard.setdefault(node_name(burst.header.sender), []).append(burst)
+    offsets_hz = {
+        name: float(np.median([burst.offset for burst in bursts])) * radio.sample_rate_hz
+        for name, bursts in heard.items()
+    }
+    found = "; ".join(
+        f"{name} {hz:+z.0f} Hz ({1e6 * hz / max(radio.carrier_hz, 1):+z.2f} ppm)"
+        for name, hz in offsets_hz.items()
+    )
+    figures, worst_hz = {"offsets_hz": offsets_hz}, max(offsets_hz.values(), key=abs, default=0)
+    reach_hz = max_offset_carriers(size) * radio.sample_rate_hz / size
+    if abs(worst_hz) > reach_hz / 2:
+        advice = (
+            f"A receiver searches only ±{reach_hz:.0f} Hz. Set radio.carrier_hz to "
+            f"{radio.carrier_hz + worst_hz:.0f} on this radio, or raise radio.sample_rate_hz."
+        )
+        return Check("frequency offset", "warning", found, advice, figures)
+    advice = "A radio cannot see its own oscillator's error. Check again while a source sends."
+    status: Any = "ok" if heard else "skipped"
+    found = found or "no burst was heard"
+    return Check("frequency offset", status, found, "" if others else advice, figures)
+
+
+def _decibels(power: float) -> float:
+    return float(10 * np.log10(max(power, 1e-20)))

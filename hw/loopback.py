@@ -1,0 +1,113 @@
+"""Known frames for one radio to send to itself, and what a receiver finds in a capture."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from coopradio.hw.radio import Radio
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.kernel import Complexes
+from coopradio.phy.link.burst import Burst, Item
+from coopradio.phy.link.combiner import Combiner, patience_samples
+from coopradio.phy.link.decoder import Decoder
+from coopradio.phy.link.demodulator import Demodulator
+from coopradio.phy.link.encoder import Encoder, Frame, address, usable_plan
+from coopradio.phy.link.modulator import Modulator
+from coopradio.phy.link.station import DESTINATION, LinkReport, Station
+from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.scenario import Scenario
+
+MAX_CAPTURE_SAMPLES = 2**24
+
+_PAYLOAD_BYTES = 200
+_RX_QUEUE_S = 0.15
+
+
+@dataclass(frozen=True)
+class Findings:
+    """`bursts` are those whose headers were read. `snr` is linear, a mean over data carriers."""
+
+    bursts: list[Burst]
+    frames_ok: int
+    snr: float | None
+    counters: dict[str, int]
+
+
+class Probe:
+    """Frames under the fallback plan with no relay. They bear another network's number."""
+
+    def __init__(self, scenario: Scenario, frames: int) -> None:
+        link = scenario.link
+        self._network = scenario.changed(
+            {
+                "link.network": (link.network + 1) % 256,
+                "link.relaying": "none",
+                "planner.name": "fixed",
+            }
+        ).network()
+        rng, source = np.random.default_rng(scenario.seed), Station(self._network, SOURCE)
+        self._payloads = [rng.bytes(_PAYLOAD_BYTES) for _ in range(frames)]
+        plan = usable_plan(self._network, self._network.fallback, _PAYLOAD_BYTES)
+        items: list[Item] = [
+            address(source, [Frame(payload, number)], plan, 0)[0]
+            for number, payload in enumerate(self._payloads)
+        ]
+        sent = _bursts(Modulator(source).push(Encoder(source).push(items)))
+        self.bursts: list[Complexes] = [burst.values for burst in sent]
+
+    def examine(self, samples: Complexes) -> Findings:
+        station = Station(self._network, DESTINATION)
+        reports: list[LinkReport] = []
+        station.on_link.append(reports.append)
+        silence = np.zeros(2 * patience_samples(self._network, len(self.bursts[0])), np.complex64)
+        items = Synchroniser(station).push(np.concatenate([samples, silence]))
+        heard = _bursts(items)
+        for stage in Demodulator, Combiner, Decoder:
+            items = stage(station).push(items)
+        good = {burst.values.tobytes() for burst in _bursts(items)} & set(self._payloads)
+        snr = float(np.median([report.snr.mean() for report in reports])) if reports else None
+        return Findings(heard, len(good), snr, station.counters)
+
+
+def modem_self_test(scenario: Scenario) -> bool:
+    """Whether a frame passes from the source's stages to the destination's, which loads them."""
+    probe = Probe(scenario, 1)
+    return probe.examine(probe.bursts[0]).frames_ok == 1
+
+
+def overhear(scenario: Scenario, samples: Complexes) -> list[Burst]:
+    """The bursts of the scenario's own nodes."""
+    return _bursts(Synchroniser(Station(scenario.network(), DESTINATION)).push(samples))
+
+
+def listen(radio: Radio, count: int) -> Complexes:
+    """At least `count` samples."""
+    parts = [radio.read()]
+    while (count := count - len(parts[-1])) > 0:
+        parts.append(radio.read())
+    return np.concatenate(parts)
+
+
+def loop_back(radio: Radio, bursts: list[Complexes]) -> Complexes:
+    """Send bursts, mute, and return all that was heard meanwhile."""
+
+    def send() -> None:
+        for burst in bursts:
+            radio.send(burst)
+        radio.mute()
+
+    parts, room = [radio.read()], MAX_CAPTURE_SAMPLES
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(send)
+        while not sending.done():
+            samples = radio.read()
+            if (room := room - len(samples)) > 0:
+                parts.append(samples)
+    sending.result()
+    queued = _RX_QUEUE_S * float(radio.settings["sample_rate_hz"]) + radio.latency_samples
+    return np.concatenate([*parts, listen(radio, round(queued))])
+
+
+def _bursts(items: list[Item]) -> list[Burst]:
+    return [item for item in items if isinstance(item, Burst)]
