@@ -5,6 +5,7 @@ A check tells each of its bits the box-sum of what the others say. For sizes a �
     a ⊞ b = a + g(b + a) − g(b − a),    g(x) = ln(1 + exp(−x)) ≈ max(0, KNEE − x) / 4
 
 A layer adds the change in its messages to the beliefs, so a row that it reads twice gets both.
+Sweeps go down and up the layers by turns, which carries news both ways along punctured parity.
 
 The lanes go through LLVM's portable vector types, which compile for any processor. Those
 intrinsics share this file with the kernels because numba's disk cache notices edits to no other.
@@ -31,6 +32,7 @@ UNIT = 32
 CERTAIN = 2000
 """The cap on inputs and messages. A bit has at most 12 checks, so no sum overflows."""
 KNEE = 80
+MOST_SWEEPS = 100
 
 _WIDTH = 64
 _SPAN = -(-LANES // _WIDTH) * _WIDTH  # the lanes in whole vectors
@@ -39,7 +41,7 @@ _MOST_EDGES = 7  # of one layer
 
 
 class _Vector(types.Type):
-    """_WIDTH levels. It has +, −, ^, &, >> and *, and the intrinsics below."""
+    """_WIDTH levels. It has +, −, ^ and >>, and the intrinsics below."""
 
 
 _vector = _Vector("LdpcLevels")
@@ -61,7 +63,6 @@ def _define(operation: Callable[..., Any], instruction: str) -> None:
 _define(operator.add, "add")
 _define(operator.sub, "sub")
 _define(operator.xor, "xor")
-_define(operator.and_, "and_")
 _define(operator.rshift, "ashr")
 
 
@@ -153,7 +154,6 @@ def _sweep(graph: Graph, beliefs: Levels, messages: Levels, work: Levels, back: 
             messages[_SPAN * (edges - 2)] = beliefs[ROW * row[edges - 2] + LANES - 1] - CERTAIN
 
         for lane in range(0, _SPAN, _WIDTH):
-            sent = _SPAN * start + lane * edges
             signs = parity = total = _all(0)
             for e in range(edges):
                 belief = _load(beliefs, ROW * row[start + e] + _turned(lane, turn[start + e]))
@@ -228,18 +228,12 @@ def _quantise(llr: Floats, scale: float, levels: Levels) -> None:
 
 @kernel
 def decode_block(
-    graph: Graph,
-    places: Indices,
-    llr: Floats,
-    scale: float,
-    bits: Bits,
-    most: int,
-    patience: int,
-    alternate: bool,
+    graph: Graph, places: Indices, llr: Floats, scale: float, patience: int, bits: Bits
 ) -> tuple[bool, int]:
     """Fill `bits` from scale·llr. Gives whether a codeword was found, and the count of sweeps.
 
-    `llr` belongs to `places`, of which the first hold `bits`. Other data bits are 0.
+    `llr` belongs to `places`, of which the first hold `bits`. Other data bits are 0. The search
+    ends after `patience` sweeps that bring the count of failing checks to no new low.
     """
     rows = graph.data_rows + len(graph.first) - 1
     beliefs, levels = _zeros(ROW * rows), np.empty(len(places), np.int16)
@@ -256,8 +250,8 @@ def decode_block(
     if not found:
         messages = _zeros(_SPAN * len(graph.row))
         fewest, last_gain = LANES * rows, 0
-        while not found and sweeps < min(most, last_gain + patience):
-            failing = _sweep(graph, beliefs, messages, work, alternate and sweeps % 2 == 1)
+        while not found and sweeps < MOST_SWEEPS and sweeps - last_gain < patience:
+            failing = _sweep(graph, beliefs, messages, work, sweeps % 2 == 1)
             sweeps += 1
             if failing < fewest - fewest // 64:
                 fewest, last_gain = failing, sweeps
