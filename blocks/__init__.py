@@ -5,6 +5,7 @@ from coopradio.blocks.failure import use_plain_errors
 from coopradio.blocks.flowgraphs import Emulation, Flowgraph
 from coopradio.blocks.node import Node
 from coopradio.blocks.payloads import FileSink, FileSource, KnownSource
+from coopradio.blocks.radios import RadioSink, RadioSource
 from coopradio.blocks.recordings import RecordingSink, RecordingSource
 from coopradio.blocks.results import count_errors, summarise
 from coopradio.blocks.scheduler import Scheduler
@@ -38,6 +39,8 @@ __all__ = [
     "KnownSource",
     "Modulator",
     "Node",
+    "RadioSink",
+    "RadioSource",
     "RecordingSink",
     "RecordingSource",
     "Scheduler",

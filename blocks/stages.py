@@ -125,7 +125,7 @@ class Forwarder(_StageBlock):
 
     def send(self, items: list[Item]) -> None:
         self._report(items)
-        super().send(items)
+        super().send(self._node.pace(items))
 
 
 class Combiner(_StageBlock):

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from coopradio.cli import console, examples, grc, nodes, plan, run
+from coopradio.cli import air, console, doctor, examples, fit, grc, nodes, plan, run
 from coopradio.phy.errors import InputError, JobError, exit_status
 
 app = typer.Typer(
@@ -21,7 +21,10 @@ for command in (
     nodes.source,
     nodes.relay,
     nodes.destination,
+    air.air,
+    doctor.doctor,
     plan.plan,
+    fit.fit,
     grc.grc,
     examples.examples,
 ):

@@ -1,11 +1,13 @@
 """What every hot loop shares: the compiler's settings and the array types."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Bits = NDArray[np.uint8]
@@ -24,8 +26,44 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 
 def kernel(function: Function) -> Function:
     """Compile a function on first use, keep it on disk, and run it without the GIL."""
-    compiler = numba.njit(nogil=True, cache=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compiler(function))
+    return _compiled(function, inline=False)
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel that other kernels call in their inner loops. It cannot allocate arrays.
+
+    So it need not count references to them, which would cost more than its work.
+    """
+    return _compiled(function, inline=True)
+
+
+def _compiled(function: Function, inline: bool) -> Function:
+    compiler = numba.njit(
+        nogil=True,
+        cache=True,
+        fastmath=_FAST_MATH,
+        error_model="numpy",
+        forceinline=inline,
+        _nrt=not inline,
+    )
+    compiled = compiler(function)
+    _watch_callees(compiled, function)
+    return cast(Function, compiled)
+
+
+def _watch_callees(compiled: Any, function: Callable[..., Any]) -> None:
+    """Have numba's cache go stale when a kernel that was imported from another file changes.
+
+    By itself it looks only at the function's own file, and would run the old callee.
+    """
+    with suppress(AttributeError):
+        index = compiled._cache._cache_file
+        imported = (
+            value._cache._cache_file._source_stamp
+            for value in list(function.__globals__.values())
+            if is_jitted(value) and value.py_func.__module__ != function.__module__
+        )
+        index._source_stamp = (index._source_stamp, *dict.fromkeys(imported))
 
 
 class _Compilations(event.Listener):

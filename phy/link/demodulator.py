@@ -32,9 +32,8 @@ class Demodulator(Stage):
         # Once decoded, the header is training too.
         tracker = Tracker(grid, burst.values, burst.offset, head_symbols(grid, header))
         if station.on_link:
-            snr = tracker.estimate.snr()[: grid.data_carriers]
             end = burst.start + len(burst.values)
-            station.on_link(LinkReport(header.sender, station.address, end, snr))
+            station.on_link(LinkReport(header.sender, station.address, end, tracker.snr))
         if not (found := station.look_up(header)):
             return []
         seen = self._read(tracker, header, *found)

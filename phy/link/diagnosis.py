@@ -1,5 +1,6 @@
 """From a receiver's counters to the stage at which frames fail, and what to try."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 
@@ -36,3 +37,50 @@ def diagnose(counters: Mapping[str, int]) -> str:
             'or use a code such as link.code = "conv-k7-1/2".'
         )
     return "Every burst that was heard was good. The rest were too weak to detect, or are cut off."
+
+
+def advise(counters: Mapping[str, int], role: str, controlled: bool) -> str | None:
+    """Advice for a running node, from the counts of the last few seconds. None if all is well.
+
+    >>> advise({"bursts_detected": 9, "headers_ok": 9, "frames_ok": 9}, "destination", False)
+    """
+    count = Counter(counters)
+    if role == "source":
+        if controlled and count["frames_resent"] > 2 * count["frames_acknowledged"]:
+            return "Most frames go unacknowledged. The destination's status line says why."
+        return None
+    good = count["frames_ok"] + count["frames_repeated"] + count["bursts_forwarded"]
+    unread = count["headers_bad"] + count["bursts_foreign"]
+    unusable = count["unknown_plans"] + count["headers_mismatched"]
+    failed = unread + unusable + count["frames_bad"] + count["bursts_withheld"]
+    if failed > good / 4 or not count["bursts_detected"]:
+        return diagnose(counters)
+    return None
+
+
+def advise_radio(counters: Mapping[str, int]) -> str | None:
+    """Advice from a radio's counters. None if all is well."""
+    count = Counter(counters)
+    # A radio that sends hears itself far too loud, which does no harm.
+    if (
+        count["rx_samples_clipped"] > 1e-4 * count["samples_received"]
+        and not count["bursts_queued"]
+    ):
+        return "The receiver clips. Lower radio.rx_gain_db or the senders' radio.tx_gain_db."
+    if count["rx_overflows"] or count["tx_underflows"]:
+        return "The computer falls behind its radio. Lower radio.sample_rate_hz, or free a core."
+    if count["bursts_late"]:
+        return "Bursts reach the radio too late for their slots. Raise control.slack_s."
+    if count["tx_samples_clipped"]:
+        return "Bursts clip in the transmitter. Lower link.power_db and link.peak_power_db."
+    return None
+
+
+def advise_control(counters: Mapping[str, int]) -> str:
+    """Advice for a node that does not hear its controller."""
+    if counters.get("connections_refused"):
+        return "The controller refuses this node. Give both the same --keys, or neither."
+    return (
+        "The controller does not answer, so the link is on the fallback plan. Check that it runs "
+        "at this address, with the same scenario and keys."
+    )

@@ -71,7 +71,7 @@ class Synchroniser:
         tracker = Tracker(grid, head, offset, preamble(grid))
         header = decode_header(grid, tracker.read(grid.header_symbols, self._bpsk))
         # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
-        if header is None and np.median(tracker.estimate.snr()) < _LEAST_CARRIER_SNR:
+        if header is None and np.median(tracker.snr) < _LEAST_CARRIER_SNR:
             return
         counters["bursts_detected"] += 1
         if header is None or header.length > MAX_PAYLOAD_BYTES:

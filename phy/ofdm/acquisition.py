@@ -5,13 +5,18 @@ only in whole cycles a symbol. Each such offset is tried against the training sy
 gives the echoes' delays, and the FFT window is set where the prefix covers them best.
 """
 
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Reals, kernel
+from coopradio.phy.kernel import Complexes, Indices, Reals, kernel
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import (
     Tables,
-    fft,
+    bin_at,
+    bit_reversal,
+    fft_room,
     level,
     phasor,
     power,
@@ -30,6 +35,33 @@ def max_offset_carriers(fft_size: int) -> int:
     return min(max(10, fft_size * 10 // 64), 40)
 
 
+class _Search(NamedTuple):
+    """
+    turns    (offsets, fft_size): undoes each whole number of cycles a symbol that is tried
+    places   where the FFT leaves the used carriers, from the lowest frequency up
+    weights  the conjugate of the training symbol, in that order
+    taper    over those carriers. It keeps side lobes from posing as echoes
+    """
+
+    turns: Complexes
+    places: Indices
+    weights: Complexes
+    taper: Complexes
+    reversal: Indices
+
+
+@cache
+def _search(grid: Grid) -> _Search:
+    size, length, order = grid.fft_size, grid.symbol_samples, np.argsort(grid.bins)
+    reach = -(-max_offset_carriers(size) * length // size)
+    turns = np.exp(-2j * np.pi * np.outer(np.arange(-reach, reach + 1), np.arange(size)) / length)
+    taper = 0.6 + 0.4 * np.cos(2 * np.pi * np.fft.fftfreq(size) * size / (len(order) + 2))
+    places, weights = tables(grid).places[order], preamble(grid)[0, order].conj()
+    return _Search(
+        turns.astype(np.complex64), places, weights, taper.astype(np.complex64), bit_reversal(size)
+    )
+
+
 def acquire(
     grid: Grid, samples: Complexes, rough_start: int, rough_offset: float
 ) -> tuple[int, float] | None:
@@ -38,22 +70,21 @@ def acquire(
     The start is early by half of the prefix that the echoes leave free, so the FFT window
     belongs at start + cp_samples.
     """
-    reach = -(-max_offset_carriers(grid.fft_size) * grid.symbol_samples // grid.fft_size)
-    known = preamble(grid)
-    start, offset, focus = _acquire(samples, rough_start, rough_offset, reach, known, tables(grid))
+    search, known = _search(grid), preamble(grid)
+    start, offset, focus = _acquire(samples, rough_start, rough_offset, known, search, tables(grid))
     return (start, offset) if focus > _LEAST_FOCUS else None
 
 
 @kernel
 def _acquire(
-    samples: Complexes, start: int, offset: float, reach: int, known: Complexes, grid: Tables
+    samples: Complexes, start: int, offset: float, known: Complexes, search: _Search, grid: Tables
 ) -> tuple[int, float, float]:
-    size = len(grid.bit_reversal)
+    size = grid.fft_size
     prefix = grid.symbol_samples - size
     window = start + prefix // 2
     folded, offset = _fold(samples, window, offset, known, grid)
-    channel, cycles = _match(folded, reach, known[0], grid)
-    profile = _delay_profile(channel, grid)
+    channel, cycles = _match(folded, search, grid)
+    profile = _delay_profile(channel, search, grid)
     shift = _place_window(profile, prefix)
     covered, span = 0.0, min(prefix + 5, size)
     for delay in range(shift - 2, shift - 2 + span):
@@ -67,67 +98,59 @@ def _fold(
     samples: Complexes, window: int, offset: float, known: Complexes, grid: Tables
 ) -> tuple[Complexes, float]:
     """The preamble's windows added in phase, and the nearby offset at which they add best."""
-    size, length, symbols = len(grid.bit_reversal), grid.symbol_samples, len(known)
+    size, length, symbols = grid.fft_size, grid.symbol_samples, len(known)
     mean, scale = level(samples, window, symbols, grid)
     dc = np.complex64(mean)
-    best, trial = np.zeros(size, np.complex64), np.empty(size, np.complex64)
-    most, best_offset = 0.0, offset
-    for step in range(-2, 3):
-        tried = offset + step / (4 * symbols * length)
-        trial[:] = 0
+    trials, energies = np.zeros((5, size), np.complex64), np.zeros(5, np.float32)
+    nudge = 1 / (4 * symbols * length)
+    for trial in range(5):
+        turn, step = complex(scale), phasor(-2 * np.pi * (offset + (trial - 2) * nudge) * length)
         for s in range(symbols):
-            cover = known[0, 0] * np.conj(known[s, 0])
-            turn = np.complex64(scale * cover * phasor(-2 * np.pi * tried * s * length))
-            for n in range(size):
-                trial[n] += (samples[np.uint64(window + s * length + n)] - dc) * turn
-        energy = 0.0
-        for value in trial:
-            energy += power(value)
-        if energy > most:
-            best, trial, most, best_offset = trial, best, energy, tried
-    turns = ramp(size, best_offset, 1.0)
-    for n in range(size):
-        best[n] *= turns[n]
-    return best, best_offset
-
-
-@kernel
-def _match(
-    folded: Complexes, reach: int, training: Complexes, grid: Tables
-) -> tuple[Complexes, int]:
-    """The raw channel at the whole number of cycles a symbol that makes it smoothest."""
-    size, length, used = len(folded), grid.symbol_samples, len(training)
-    turn, step = ramp(size, -reach / length, 1.0), ramp(size, 1 / length, 1.0)
-    bins = np.empty(size, np.complex64)
-    best, trial = np.zeros(used, np.complex64), np.empty(used, np.complex64)
-    most, best_cycles = 0.0, 0
-    for cycles in range(-reach, reach + 1):
-        spectrum(folded, 0, 0j, turn, grid, bins)
-        likeness, previous = np.complex64(0), np.complex64(0)
-        for k in grid.ascending:
-            trial[k] = bins[grid.bins[k]] * np.conj(training[k])
-            likeness += trial[k] * np.conj(previous)
-            previous = trial[k]
-        if power(np.complex128(likeness)) > most:
-            best, trial, most, best_cycles = trial, best, power(np.complex128(likeness)), cycles
+            weight = np.complex64(turn * known[0, 0] * np.conj(known[s, 0]))
+            first = np.uint64(window + s * length)
+            for n in range(np.uint64(size)):
+                trials[trial, n] += (samples[first + n] - dc) * weight
+            turn *= step
+        energy = np.float32(0)
         for n in range(size):
-            turn[n] *= step[n]
-    return best, best_cycles
+            energy += power(trials[trial, n])
+        energies[trial] = energy
+    best = np.argmax(energies)
+    offset += (best - 2) * nudge
+    folded = ramp(size, offset, 1.0)
+    for n in range(size):
+        folded[n] *= trials[best, n]
+    return folded, offset
 
 
 @kernel
-def _delay_profile(channel: Complexes, grid: Tables) -> Reals:
-    """Power by delay, modulo the FFT size. A taper keeps side lobes from posing as echoes."""
-    size = len(grid.bit_reversal)
-    taps = np.zeros(size, np.complex64)
+def _match(folded: Complexes, search: _Search, grid: Tables) -> tuple[Complexes, int]:
+    """The raw channel at the whole number of cycles a symbol that makes it smoothest."""
+    room, used = fft_room(len(folded)), len(search.places)
+    channels = np.empty((len(search.turns), used), np.complex64)
+    most, best = np.float32(0), 0
+    for trial in range(len(search.turns)):
+        spectrum(folded, 0, 0j, search.turns[trial], grid.twiddles, room)
+        for k in range(used):
+            channels[trial, k] = bin_at(room, search.places[k]) * search.weights[k]
+        likeness = np.complex64(0)
+        for k in range(used - 1):
+            likeness += channels[trial, k + 1] * np.conj(channels[trial, k])
+        if power(likeness) > most:
+            most, best = np.float32(power(likeness)), trial
+    return channels[best], best - len(search.turns) // 2
+
+
+@kernel
+def _delay_profile(channel: Complexes, search: _Search, grid: Tables) -> Reals:
+    """Power by delay, modulo the FFT size."""
+    size = grid.fft_size
+    bins, room, profile = np.zeros(size, np.complex64), fft_room(size), np.empty(size)
     for k in range(len(channel)):
-        across = grid.frequencies[k] * size / (len(channel) + 2)
-        taper = np.float32(0.6 + 0.4 * np.cos(2 * np.pi * across))
-        taps[grid.bit_reversal[grid.bins[k]]] = np.conj(channel[k]) * taper
-    fft(taps, grid.twiddles)
-    profile = np.empty(size)
+        bins[search.reversal[search.places[k]]] = np.conj(channel[k])
+    spectrum(bins, 0, 0j, search.taper, grid.twiddles, room)
     for delay in range(size):
-        profile[delay] = power(taps[delay])
+        profile[delay] = power(bin_at(room, search.reversal[delay]))
     return profile
 
 
@@ -138,18 +161,18 @@ def _place_window(profile: Reals, prefix: int) -> int:
     An echo outside interferes in proportion to its overhang. One just inside leaks a little,
     through the tails of a fractional delay, and that small cost centres the window.
     """
-    size = len(profile)
+    size, last = len(profile), len(profile) - 1
     strongest = np.argmax(profile)
     strongest = (strongest - prefix // 2 + size // 2) % size - size // 2 + prefix // 2
     # Delays far from the strongest echo hold only noise.
     far = 0.0
     for away in range(-size // 8, size // 8):
-        far += profile[(strongest + size // 2 + away) % size]
-    floor = max(5 * far / (size // 4), 1e-3 * profile[strongest % size])
+        far += profile[(strongest + size // 2 + away) & last]
+    floor = max(5 * far / (size // 4), 1e-3 * profile[strongest & last])
     costs = np.zeros(prefix + 1)
     for delay in range(strongest - prefix - 2, strongest + prefix + 3):
-        height = profile[delay % size]
-        if height < max(profile[(delay - 1) % size], profile[(delay + 1) % size]):
+        height = profile[delay & last]
+        if height < max(profile[(delay - 1) & last], profile[(delay + 1) & last]):
             continue
         if height > floor or delay == strongest:
             for n in range(prefix + 1):

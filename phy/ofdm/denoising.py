@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
-from coopradio.phy.kernel import Indices, kernel
+from coopradio.phy.kernel import Complexes, Indices, kernel
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import Tables, phasor, power
 
@@ -24,8 +24,10 @@ _PRICE = 2.5
 class Bases(NamedTuple):
     """Orthonormal rows over the used carriers. Basis b is rows `edges[b]` to `edges[b + 1]`."""
 
-    rows: NDArray[np.complex128]
+    rows: Complexes
     edges: Indices
+    ascending: Indices
+    """The used carriers in order of frequency."""
 
 
 @cache
@@ -41,7 +43,8 @@ def bases(grid: Grid) -> Bases:
         (prefix, 0),
     ]
     found = [_slepian(grid, half_width, middle) for half_width, middle in spans]
-    return Bases(np.ascontiguousarray(np.concatenate(found)), np.cumsum([0, *map(len, found)]))
+    rows = np.ascontiguousarray(np.concatenate(found), np.complex64)
+    return Bases(rows, np.cumsum([0, *map(len, found)]), np.argsort(grid.bins))
 
 
 def _slepian(grid: Grid, half_width: float, middle: float) -> NDArray[np.complex128]:
@@ -59,38 +62,43 @@ def _slepian(grid: Grid, half_width: float, middle: float) -> NDArray[np.complex
 
 
 @kernel
-def denoise(channel: NDArray[np.complex128], variance: float, basis: Bases, grid: Tables) -> float:
+def denoise(channel: Complexes, variance: float, basis: Bases, grid: Tables) -> float:
     """Denoise in place an estimate whose errors have this variance, and return what is left."""
-    used, size = len(channel), len(grid.bit_reversal)
-    likeness = 0j
+    used, order = len(channel), basis.ascending
+    likeness = np.complex64(0)
     for n in range(1, used):
-        likeness += channel[grid.ascending[n]] * np.conj(channel[grid.ascending[n - 1]])
-    slope = np.arctan2(likeness.imag, likeness.real) * size
-    turns, centred = np.empty(used, np.complex128), np.empty(used, np.complex128)
-    total = 0.0
-    for k in range(used):
-        turns[k] = phasor(slope * grid.frequencies[k])
-        centred[k] = channel[k] * np.conj(turns[k])
-        total += power(channel[k])
+        likeness += channel[order[n]] * np.conj(channel[order[n - 1]])
+    # The mean delay, as a turn from each carrier to the next, is taken out first.
+    step = phasor(np.arctan2(likeness.imag, likeness.real))
+    turns, turn = np.empty(used, np.complex64), 1 + 0j
+    for n in range(used):
+        turns[order[n]] = turn
+        if n + 1 < used:
+            gap = (grid.frequencies[order[n + 1]] - grid.frequencies[order[n]]) * grid.fft_size
+            turn *= step * step if gap > 1.5 else step
 
-    weights = np.empty(len(basis.rows), np.complex128)
-    least, first, last = _PRICE * used * variance, 0, 0
+    rest, best = np.empty(used, np.complex64), np.zeros(used, np.complex64)
+    least, kept = _PRICE * used * variance, used
     for b in range(len(basis.edges) - 1):
-        risk = total
-        for row in range(basis.edges[b], basis.edges[b + 1]):
-            weight = 0j
-            for k in range(used):
-                weight += np.conj(basis.rows[row, k]) * centred[k]
-            weights[row] = weight
-            risk += _PRICE * variance - power(weight)
-            if risk < least:
-                least, first, last = risk, basis.edges[b], row + 1
-    if first == last:
-        return variance
-    channel[:] = 0
-    for row in range(first, last):
         for k in range(used):
-            channel[k] += weights[row] * basis.rows[row, k]
+            rest[k] = channel[k] * np.conj(turns[k])
+        for row in range(basis.edges[b], basis.edges[b + 1]):
+            weight, left = np.complex64(0), np.float32(0)
+            for k in range(used):
+                weight += np.conj(basis.rows[row, k]) * rest[k]
+            for k in range(used):
+                rest[k] -= weight * basis.rows[row, k]
+                left += power(rest[k])
+            count = row + 1 - basis.edges[b]
+            if left + _PRICE * count * variance < least:
+                least, kept = left + _PRICE * count * variance, count
+                for k in range(used):
+                    best[k] = rest[k]
+            if _PRICE * (count + 1) * variance >= least:
+                break
+        # What a narrow span leaves is no more than noise, so a wider one has nothing to find.
+        if least - _PRICE * kept * variance < (used - kept) * variance and kept < used:
+            break
     for k in range(used):
-        channel[k] *= turns[k]
-    return variance * (last - first) / used
+        channel[k] -= best[k] * turns[k]
+    return variance * kept / used

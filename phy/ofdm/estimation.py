@@ -8,15 +8,24 @@ where φ_s is what is left of the carrier's phase, r the drift in samples a symb
 is left, and D where DC lands after derotation. They are fitted in turn by least squares.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coopradio.phy.kernel import Complexes, Floats, Reals, kernel
 from coopradio.phy.ofdm.denoising import Bases, bases, denoise
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import Tables, level, phasor, power, ramp, spectrum, tables
+from coopradio.phy.ofdm.spectrum import (
+    Tables,
+    bin_at,
+    fft_room,
+    level,
+    phasor,
+    power,
+    ramp,
+    spectrum,
+    tables,
+)
 
 MAX_SNR = 1e6
 """No carrier is reported above this times the mean signal level, even with no noise at all."""
@@ -24,162 +33,168 @@ MAX_SNR = 1e6
 _DRIFT_SPREAD = 50e-6  # the standard deviation of the clock drift, before it is measured
 _ROUNDS = 2
 
-Doubles = NDArray[np.complex128]
-
 
 class Estimate(NamedTuple):
     """What the known symbols tell. Levels are after scaling by `scale`.
 
-    channel, error, noise  for each used carrier: H, its error's variance, the noise's variance
+    channel, noise         for each used carrier: H, and the noise's variance
+    error                  the variance of H's error
     phases                 φ_s for each known symbol
     drift, drift_variance  r
     """
 
     channel: Complexes
-    error: Floats
     noise: Floats
+    error: float
     phases: Reals
     drift: float
     drift_variance: float
     dc: complex
     scale: float
 
-    def snr(self) -> Floats:
-        """Each used carrier's SNR at reference power."""
-        return np.square(np.abs(self.channel)) / self.noise
-
 
 def estimate(grid: Grid, samples: Complexes, offset: float, known: Complexes) -> Estimate:
-    """Fit the model to the start of a burst. `known` is (symbols, used_carriers), of modulus 1."""
-    return _estimate(samples, offset, known, bases(grid), tables(grid))
+    """Fit the model to the start of a burst. `known` is (symbols, used_carriers)."""
+    return fit(samples, offset, known, bases(grid), tables(grid))
 
 
 @kernel
-def _estimate(
+def fit(
     samples: Complexes, offset: float, known: Complexes, basis: Bases, grid: Tables
 ) -> Estimate:
+    """`estimate`, for other kernels."""
     symbols, used = known.shape
-    size, length = len(grid.bit_reversal), grid.symbol_samples
+    size, length = grid.fft_size, grid.symbol_samples
     dc, scale = level(samples, length - size, symbols, grid)
     scale *= np.sqrt(used) / size  # so that carriers have about unit power
     dc = complex(np.complex64(dc))
-    gains, leaks = _remove_symbols(samples, offset, dc, scale, known, grid)
+    heard, leaks = _spectra(samples, offset, dc, scale, symbols, grid)
 
-    phases, drift = np.zeros(symbols), 0.0
+    sent, phases, drift = known.copy(), np.zeros(symbols), 0.0
     prior = (_DRIFT_SPREAD * length) ** 2
     drift_variance = prior
-    channel, residue, extra_dc = _fit_channel(gains, leaks)
-    for _ in range(_ROUNDS):
-        steps, slope, information = _fit_turns(gains, leaks, extra_dc, channel, grid)
-        precision = 2 / max(residue.mean(), 1 / MAX_SNR)
-        drift_variance = 1 / (precision * information + 1 / prior)
-        change = (precision * slope - drift / prior) * drift_variance
-        _turn_back(gains, leaks, steps, change, grid)
-        for s in range(symbols):
-            phases[s] += steps[s]
-        drift += change
-        channel, residue, extra_dc = _fit_channel(gains, leaks)
+    for round_ in range(_ROUNDS + 1):
+        channel, energy, extra_dc = _fit_channel(heard, leaks, sent)
+        residue, steps, slope, information = _fit_turns(heard, leaks, sent, extra_dc, channel, grid)
+        if round_ < _ROUNDS:
+            precision = 2 / max(residue.mean(), 1 / MAX_SNR)
+            drift_variance = 1 / (precision * information + 1 / prior)
+            change = (precision * slope - drift / prior) * drift_variance
+            _turn(sent, steps, change, grid)
+            for s in range(symbols):
+                phases[s] += steps[s]
+            drift += change
 
     noise = _pool_noise(residue, symbols)
-    error = np.empty(used, np.float32)
-    error[:] = denoise(channel, noise.mean() / symbols, basis, grid)
-    dc += extra_dc / scale
+    error = denoise(channel, noise.mean() / energy, basis, grid)
     return Estimate(
-        channel.astype(np.complex64), error, noise, phases, drift, drift_variance, dc, scale
+        channel, noise, error, phases, drift, drift_variance, dc + extra_dc / scale, scale
     )
 
 
 @kernel
-def _remove_symbols(
-    samples: Complexes, offset: float, dc: complex, scale: float, known: Complexes, grid: Tables
+def _spectra(
+    samples: Complexes, offset: float, dc: complex, scale: float, symbols: int, grid: Tables
 ) -> tuple[Complexes, Complexes]:
-    """Y/X and D/X."""
-    size, length = len(grid.bit_reversal), grid.symbol_samples
-    gains, leaks = np.empty_like(known), np.empty_like(known)
-    bins, leak = np.empty(size, np.complex64), np.empty(size, np.complex64)
-    spectrum(np.ones(size, np.complex64), 0, 0j, ramp(size, offset, 1.0), grid, leak)
+    """Y and D."""
+    size, length, used = grid.fft_size, grid.symbol_samples, len(grid.places)
+    heard, leaks = np.empty((symbols, used), np.complex64), np.empty((symbols, used), np.complex64)
+    room, leak = fft_room(size), np.empty(used, np.complex64)
+    spectrum(np.ones(size, np.complex64), 0, 0j, ramp(size, offset, 1.0), grid.twiddles, room)
+    for k in range(used):
+        leak[k] = bin_at(room, grid.places[k])
     turn = ramp(size, offset, scale)
-    for s in range(len(known)):
+    for s in range(symbols):
         window = (s + 1) * length - size
-        spectrum(samples, window, dc, turn, grid, bins)
+        spectrum(samples, window, dc, turn, grid.twiddles, room)
+        for k in range(used):
+            heard[s, k] = bin_at(room, grid.places[k])
         common = np.complex64(phasor(-2 * np.pi * offset * window))
-        for k in range(known.shape[1]):
-            undo = common * np.conj(known[s, k])
-            gains[s, k], leaks[s, k] = bins[grid.bins[k]] * undo, leak[grid.bins[k]] * undo
-    return gains, leaks
+        for k in range(used):
+            heard[s, k], leaks[s, k] = heard[s, k] * common, leak[k] * common
+    return heard, leaks
 
 
 @kernel
-def _fit_channel(gains: Complexes, leaks: Complexes) -> tuple[Doubles, Reals, complex]:
-    """H and d jointly, and the variance of what they leave on each carrier."""
-    symbols, used = gains.shape
-    channel, leak = np.zeros(used, np.complex128), np.zeros(used, np.complex128)
-    for s in range(symbols):
-        for k in range(used):
-            channel[k] += gains[s, k] * (1 / symbols)
-            leak[k] += leaks[s, k] * (1 / symbols)
+def _fit_channel(
+    heard: Complexes, leaks: Complexes, sent: Complexes
+) -> tuple[Complexes, float, Any]:
+    """H and d jointly, with the mean energy that was sent on a carrier between them."""
+    symbols, used = heard.shape
+    channel, leak = np.zeros(used, np.complex64), np.zeros(used, np.complex64)
+    energies = np.zeros(used, np.float32)
     # With no offset, DC falls on the null carrier and cannot be seen. The ridge then keeps d at 0.
-    overlap, weight = 0j, 1e-4 * symbols * used * used
+    overlap, weight = np.complex64(0), np.float32(1e-4 * symbols * used * used)
     for s in range(symbols):
         for k in range(used):
-            overlap += np.conj(leaks[s, k] - leak[k]) * (gains[s, k] - channel[k])
-            weight += power(leaks[s, k] - leak[k])
-    dc = overlap * (1 / weight)
-    residue = np.zeros(used)
+            channel[k] += heard[s, k] * np.conj(sent[s, k])
+            leak[k] += leaks[s, k] * np.conj(sent[s, k])
+            energies[k] += power(sent[s, k])
+            overlap += np.conj(leaks[s, k]) * heard[s, k]
+            weight += power(leaks[s, k])
     for k in range(used):
-        channel[k] -= dc * leak[k]
-    for s in range(symbols):
-        for k in range(used):
-            residue[k] += power(gains[s, k] - dc * leaks[s, k] - channel[k]) / (symbols - 1)
-    return channel, residue, dc
+        inverse = np.float32(1) / energies[k]
+        overlap -= np.conj(leak[k]) * channel[k] * inverse
+        weight -= power(leak[k]) * inverse
+    dc = overlap * (np.float32(1) / weight)
+    for k in range(used):
+        channel[k] = (channel[k] - dc * leak[k]) * (np.float32(1) / energies[k])
+    return channel, energies.mean(), dc
 
 
 @kernel
 def _fit_turns(
-    gains: Complexes, leaks: Complexes, dc: complex, channel: Doubles, grid: Tables
-) -> tuple[Reals, float, float]:
-    """Each symbol's phase against H, and the two sums whose ratio is the drift."""
-    symbols, used = gains.shape
-    total, moment = 1e-30, 0.0
+    heard: Complexes, leaks: Complexes, sent: Complexes, dc: Any, channel: Complexes, grid: Tables
+) -> tuple[Floats, Reals, float, float]:
+    """What the fit leaves: its variance on each carrier, and the turns that would lessen it.
+
+    These are each symbol's phase, and two sums whose ratio is the drift.
+    """
+    symbols, used = heard.shape
+    total, moment = np.float32(1e-30), np.float32(0)
     for k in range(used):
         total += power(channel[k])
         moment += power(channel[k]) * grid.frequencies[k]
     centre = moment / total
-    phases = np.empty(symbols)
-    slope, information = 0.0, 0.0
+    residue, phases = np.zeros(used, np.float32), np.empty(symbols)
+    slope, information, share = 0.0, 0.0, np.float32(1 / (symbols - 1))
     for s in range(symbols):
-        common, tilted = 0j, 0j
+        common, tilted, inertia = np.complex64(0), np.complex64(0), np.float32(0)
         for k in range(used):
-            lever = -2 * np.pi * (grid.frequencies[k] - centre) * (s - (symbols - 1) / 2)
-            product = (gains[s, k] - dc * leaks[s, k]) * np.conj(channel[k])
+            seen, expected = heard[s, k] - dc * leaks[s, k], sent[s, k] * channel[k]
+            lever, product = grid.frequencies[k] - centre, seen * np.conj(expected)
+            residue[k] += power(seen - expected) * share
             common += product
             tilted += product * lever
-            information += power(channel[k]) * lever * lever
+            inertia += power(expected) * lever * lever
+        lapse = -2 * np.pi * (s - (symbols - 1) / 2)
         phases[s] = np.arctan2(common.imag, common.real)
-        slope += (tilted * phasor(-phases[s])).imag
-    return phases, slope, information
+        slope += lapse * (tilted * np.conj(common)).imag / np.sqrt(power(common) + 1e-30)
+        information += lapse * lapse * inertia
+    return residue, phases, slope, information
 
 
 @kernel
-def _turn_back(
-    gains: Complexes, leaks: Complexes, phases: Reals, drift: float, grid: Tables
-) -> None:
-    symbols, used = gains.shape
+def _turn(sent: Complexes, phases: Reals, drift: float, grid: Tables) -> None:
+    """Bring the known symbols in line with what was heard."""
+    symbols, used = sent.shape
     turns, steps = np.empty(used, np.complex64), np.empty(used, np.complex64)
     for k in range(used):
-        angle = 2 * np.pi * grid.frequencies[k] * drift
-        turns[k], steps[k] = phasor(-angle * (symbols - 1) / 2), phasor(angle)
+        angle = np.float32(-2 * np.pi * drift * grid.frequencies[k])
+        back = -angle * np.float32((symbols - 1) / 2)
+        turns[k], steps[k] = (
+            complex(np.cos(back), np.sin(back)),
+            complex(np.cos(angle), np.sin(angle)),
+        )
     for s in range(symbols):
-        common = np.complex64(phasor(-phases[s]))
+        common = np.complex64(phasor(phases[s]))
         for k in range(used):
-            turn = common * turns[k]
-            gains[s, k] *= turn
-            leaks[s, k] *= turn
+            sent[s, k] *= common * turns[k]
             turns[k] *= steps[k]
 
 
 @kernel
-def _pool_noise(residue: Reals, symbols: int) -> Floats:
+def _pool_noise(residue: Floats, symbols: int) -> Floats:
     """One noise level for all carriers, save those that clearly suffer from an interferer."""
     used = len(residue)
     excess = 1 + 6 / np.sqrt(symbols - 1)

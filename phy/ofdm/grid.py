@@ -31,6 +31,10 @@ class Grid:
     spread: bool = False
     """SC-FDE, whose low peaks need the data on one unbroken run of bins, pilots outside."""
 
+    def __hash__(self) -> int:
+        # Grids key many caches that are read for every burst.
+        return self.fft_size + 4096 * self.data_carriers
+
     def check_on_air(self) -> None:
         """Refuse a grid that only the `ideal` model, which needs no pilots or guards, can use."""
         if self.pilot_carriers < 2:

@@ -8,33 +8,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
+from coopradio.phy.kernel import Complexes, Floats, Indices, inlined, kernel
+from coopradio.phy.lanes import LANES, get, get_complex, interleave, put, times
 from coopradio.phy.ofdm.grid import Grid
 
 
 class Tables(NamedTuple):
-    """A Grid as the kernels see it. The last three run over the used carriers."""
+    """A Grid as the kernels see it.
+
+    twiddles     a row of real and a row of imaginary parts for each stage of the FFT
+    places       where the FFT leaves each used carrier
+    frequencies  of each used carrier, in cycles a sample
+    """
 
     symbol_samples: int
-    twiddles: Complexes
-    bit_reversal: Indices
-    bins: Indices
+    fft_size: int
+    twiddles: Floats
+    places: Indices
     frequencies: Floats
-    ascending: Indices
 
 
 @cache
 def tables(grid: Grid) -> Tables:
     size = grid.fft_size
-    width = size.bit_length() - 1
-    return Tables(
-        grid.symbol_samples,
-        np.exp(-2j * np.pi * np.arange(size // 2) / size).astype(np.complex64),
-        np.array([int(f"{n:0{width}b}"[::-1], 2) for n in range(size)]),
-        grid.bins % size,
-        (grid.bins / size).astype(np.float32),
-        np.argsort(grid.bins),
-    )
+    stages = np.arange(size.bit_length() - 1)[:, None]
+    angles = -2 * np.pi * (np.arange(size // 2) >> stages << stages) / size
+    twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
+    twiddles = twiddles.reshape(-1, size // 2)
+    frequencies = (grid.bins / size).astype(np.float32)
+    return Tables(grid.symbol_samples, size, twiddles, bit_reversal(size)[grid.bins], frequencies)
+
+
+def bit_reversal(size: int) -> Indices:
+    """Where the FFT leaves each bin."""
+    return np.array([int(f"{n:0{size.bit_length() - 1}b}"[::-1], 2) for n in range(size)])
 
 
 @kernel
@@ -42,7 +49,7 @@ def phasor(radians: float) -> complex:
     return complex(np.cos(radians), np.sin(radians))
 
 
-@kernel
+@inlined
 def power(value: Any) -> float:
     return value.real * value.real + value.imag * value.imag
 
@@ -59,49 +66,54 @@ def ramp(count: int, offset: float, scale: float) -> Complexes:
 
 
 @kernel
-def fft(values: Complexes, twiddles: Complexes) -> None:
-    """The unscaled DFT, in place, of values given in bit-reversed order."""
-    size = len(values)
-    for n in range(0, size, 4):
-        a, b = values[n] + values[n + 1], values[n] - values[n + 1]
-        c, d = values[n + 2] + values[n + 3], values[n + 2] - values[n + 3]
-        d = np.complex64(complex(d.imag, -d.real))
-        values[n], values[n + 1], values[n + 2], values[n + 3] = a + c, b + d, a - c, b - d
-    half = 4
-    while half < size:
-        stride = size // (2 * half)
-        for k in range(half):
-            twiddle = twiddles[k * stride]
-            for n in range(k, size, 2 * half):
-                # Unsigned indices spare a test for negative ones.
-                low, high = np.uint64(n), np.uint64(n + half)
-                turned = values[high] * twiddle
-                values[high] = values[low] - turned
-                values[low] += turned
-        half *= 2
+def fft_room(size: int) -> Floats:
+    """Two pairs of rows, real and imaginary, between which the FFT's stages go back and forth."""
+    return np.empty((4, size), np.float32)
 
 
-@kernel
+@inlined
 def spectrum(
-    samples: Complexes, window: int, dc: complex, turn: Complexes, grid: Tables, out: Complexes
+    samples: Complexes, window: int, dc: complex, turn: Complexes, twiddles: Floats, room: Floats
 ) -> None:
-    """Write to `out` the DFT of (samples − dc) · turn, from sample `window`."""
-    first = max(0, min(window, len(samples) - len(out)))
-    level = np.complex64(dc)
-    for n in range(len(out)):
-        out[np.uint64(grid.bit_reversal[n])] = (samples[np.uint64(first + n)] - level) * turn[n]
-    fft(out, grid.twiddles)
+    """Leave in `room`, for `bin_at`, the DFT of (samples[window:] − dc) · turn.
+
+    Every stage of Pease's FFT reads two halves and interleaves its results, which suits vectors.
+    """
+    size, stages = len(turn), len(twiddles) // 2
+    first, half, row = max(0, min(window, len(samples) - size)), size // 2, 2 * (stages % 2)
+    for n in range(0, size, LANES):
+        real, imag = get_complex(samples, first + n)
+        real, imag = times((real - dc.real, imag - dc.imag), get_complex(turn, n))
+        put(room, row, n, real)
+        put(room, row + 1, n, imag)
+    for stage in range(stages):
+        for n in range(0, half, LANES):
+            a = get(room, row, n), get(room, row + 1, n)
+            b = get(room, row, n + half), get(room, row + 1, n + half)
+            twiddle = get(twiddles, 2 * stage, n), get(twiddles, 2 * stage + 1, n)
+            turned = times((a[0] - b[0], a[1] - b[1]), twiddle)
+            for part in range(2):
+                low, high = interleave(a[part] + b[part], turned[part])
+                put(room, 2 - row + part, 2 * n, low)
+                put(room, 2 - row + part, 2 * n + LANES, high)
+        row = 2 - row
+
+
+@inlined
+def bin_at(room: Floats, place: int) -> Any:
+    """The bin that the FFT left at a `bit_reversal` place."""
+    return complex(room[0, np.uint64(place)], room[1, np.uint64(place)])
 
 
 @kernel
 def level(samples: Complexes, first: int, symbols: int, grid: Tables) -> tuple[complex, float]:
     """The mean of some FFT windows, and the factor that brings the rest of them to unit power."""
-    size = len(grid.bit_reversal)
-    total, squares = np.complex128(0), 0.0
+    real, imag, squares = 0.0, 0.0, 0.0
     for s in range(symbols):
-        start = first + s * grid.symbol_samples
-        for sample in samples[start : start + size]:
-            total += np.complex128(sample)
-            squares += power(np.complex128(sample))
-    mean = total / (symbols * size)
-    return complex(mean), 1 / np.sqrt(max(squares / (symbols * size) - power(mean), 1e-60))
+        window = samples[first + s * grid.symbol_samples :][: grid.fft_size]
+        for n in range(len(window)):
+            x, y = np.float64(window[n].real), np.float64(window[n].imag)
+            real, imag, squares = real + x, imag + y, squares + x * x + y * y
+    count = symbols * grid.fft_size
+    mean = complex(real / count, imag / count)
+    return mean, 1 / np.sqrt(max(squares / count - power(mean), 1e-60))

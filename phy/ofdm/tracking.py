@@ -7,17 +7,41 @@ the delay. Each carrier's gain is updated only as far as its errors exceed what 
 so a still channel keeps its denoised estimate.
 """
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
-from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, kernel
+from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, inlined, kernel
+from coopradio.phy.lanes import (
+    LANES,
+    Lanes,
+    Pair,
+    clip,
+    floor,
+    get,
+    if_above,
+    lanes,
+    norm,
+    put,
+    small_turn,
+    times,
+    times_conjugate,
+    total,
+)
 from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
-from coopradio.phy.ofdm.estimation import Estimate, estimate
+from coopradio.phy.ofdm.denoising import Bases, bases
+from coopradio.phy.ofdm.estimation import fit
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import Tables, phasor, power, ramp, spectrum, tables
+from coopradio.phy.ofdm.spectrum import (
+    Tables,
+    bin_at,
+    fft_room,
+    phasor,
+    power,
+    ramp,
+    spectrum,
+    tables,
+)
 from coopradio.phy.ofdm.training import pilots
 
 # A filter is five numbers: its value, its rate a symbol, and their covariance.
@@ -29,17 +53,18 @@ _GAIN_UPDATE_SYMBOLS = 4
 # Per-axis SNRs at the decision boundary above which QAM decisions help the phase, and the gains.
 _FIT_FOR_PHASE, _FIT_FOR_GAIN = 3.0, 5.0
 
-f32: Any = np.float32
-_SHARP = np.zeros(0, f32)
+_SHARP = np.zeros(0, np.float32)
 
 
-class _State(NamedTuple):
-    """`levers` is each carrier's phase for a sample of delay, about the channel's centre."""
-
-    phase: Reals
-    delay: Reals
-    slip: Reals
-    levers: Floats
+# Rows of the working array, each over the used carriers and padded to whole vectors.
+_HR, _HI, _ERROR, _NOISE, _SNR = range(5)  # the channel, and what the head said of it
+_LEVER = 5  # the phase that a sample of delay adds, about the channel's centre
+_SENT, _PILOT, _UNIT, _TOP_I, _TOP_Q, _BLUR = range(6, 12)  # what was sent
+_ZR, _ZI, _W, _XR, _XI = range(12, 17)  # one symbol, and its decisions
+_MISS_R, _MISS_I, _SEEN, _ROWS = range(17, 21)  # sums since the gains were last updated
+# Rows of the filters' array. The last holds DC, the scale and the window's slip in samples.
+_PHASE, _DELAY, _FRONT = range(3)
+_DC_R, _DC_I, _SCALE, _SLIP = range(4)
 
 
 class Tracker:
@@ -50,13 +75,18 @@ class Tracker:
         self._grid, self._samples, self._offset = grid, samples, offset
         self._tables = tables(grid)
         self._next = len(known)
-        self.estimate = estimate(grid, samples, offset, known)
-        self._state = _start(self.estimate, self._tables)
+        self._work, self._loops = _start(samples, offset, known, bases(grid), self._tables)
+
+    @property
+    def snr(self) -> Floats:
+        """Each data carrier's SNR at reference power, as the known symbols showed it."""
+        return self._work[_SNR, : self._grid.data_carriers].copy()
 
     @property
     def offset(self) -> float:
         """The carrier offset as now known, in cycles a sample."""
-        return self._offset + self._state.phase[_RATE] / (2 * np.pi * self._grid.symbol_samples)
+        rate: float = self._loops.item(_PHASE, _RATE)
+        return self._offset + rate / (2 * np.pi * self._grid.symbol_samples)
 
     def read(
         self, symbols: int, loading: Loading, turn: int = 0, turns: int = 1, blur: Floats = _SHARP
@@ -69,18 +99,19 @@ class Tracker:
         known = pilots(self._grid, self._next, symbols, turn, turns)
         z, w = _track(
             self._samples, self._offset, self._next, loading.bare_bits, loading.amplitude, blur,
-            known, self.estimate, self._state, self._tables,
+            known, self._work, self._loops, self._tables,
         )  # fmt: skip
         self._next += symbols
         return Observation(z, w)
 
     def skip(self, symbols: int) -> None:
         """Coast through symbols in which this sender is silent."""
-        _coast(symbols, self.estimate.channel, self._state)
+        if symbols:
+            _coast(symbols, self._work, self._loops)
         self._next += symbols
 
 
-@kernel
+@inlined
 def _predict(loop: Reals, wander: tuple[float, float]) -> None:
     loop[_VALUE] += loop[_RATE]
     loop[_P00] += 2 * loop[_P01] + loop[_P11] + wander[0]
@@ -88,7 +119,7 @@ def _predict(loop: Reals, wander: tuple[float, float]) -> None:
     loop[_P11] += wander[1]
 
 
-@kernel
+@inlined
 def _correct(loop: Reals, score: float, information: float) -> float:
     """Take in a measured error of score/information, and return the change in the value."""
     shrink = 1 / (1 + information * loop[_P00])
@@ -102,62 +133,63 @@ def _correct(loop: Reals, score: float, information: float) -> float:
 
 
 @kernel
-def _start(found: Estimate, grid: Tables) -> _State:
-    """The filters as they stand after the known symbols."""
+def _start(
+    samples: Complexes, offset: float, known: Complexes, basis: Bases, grid: Tables
+) -> tuple[Floats, Reals]:
+    """The working array and the filters, as they stand after the known symbols."""
+    found = fit(samples, offset, known, basis, grid)
     used = len(found.channel)
-    total, moment = 1e-30, 0.0
+    work, loops = np.zeros((_ROWS, -(-used // LANES) * LANES), np.float32), np.zeros((3, 5))
+    work[_NOISE], work[_UNIT], work[_ERROR] = 1, 1, found.error
+    weight, moment = 1e-30, 0.0
     for k in range(used):
-        snr = power(found.channel[k]) / found.noise[k]
-        total, moment = total + snr, moment + snr * grid.frequencies[k]
-    centre = moment / total
-    phase, delay = np.zeros(5), np.zeros(5)
+        work[_HR, k], work[_HI, k] = found.channel[k].real, found.channel[k].imag
+        work[_NOISE, k], work[_SNR, k] = found.noise[k], power(found.channel[k]) / found.noise[k]
+        weight, moment = weight + work[_SNR, k], moment + work[_SNR, k] * grid.frequencies[k]
+    centre = moment / weight
+    for k in range(used):
+        work[_LEVER, k] = -2 * np.pi * (grid.frequencies[k] - centre)
+
+    phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
+    front[_DC_R], front[_DC_I], front[_SCALE] = found.dc.real, found.dc.imag, found.scale
     phase[_P00], phase[_P11] = 1e2, 1e-1
     lapse = (len(found.phases) - 1) / 2
     for s in range(len(found.phases)):
         _predict(phase, _PHASE_WANDER)
         measured = found.phases[s] - 2 * np.pi * centre * found.drift * (s - lapse)
-        _correct(phase, 2 * total * (measured - phase[_VALUE]), 2 * total)
+        _correct(phase, 2 * weight * (measured - phase[_VALUE]), 2 * weight)
     delay[_VALUE], delay[_RATE] = lapse * found.drift, found.drift
     delay[_P11] = found.drift_variance
     delay[_P01], delay[_P00] = lapse * delay[_P11], lapse * lapse * delay[_P11]
-    levers = np.empty(used, np.float32)
-    for k in range(used):
-        levers[k] = -2 * np.pi * (grid.frequencies[k] - centre)
-        found.channel[k] *= phasor(levers[k] * delay[_VALUE])
-    return _State(phase, delay, np.zeros(1), levers)
+    _delay_channel(work, delay[_VALUE])
+    return work, loops
 
 
 @kernel
-def _coast(symbols: int, channel: Complexes, state: _State) -> None:
+def _coast(symbols: int, work: Floats, loops: Reals) -> None:
     for _ in range(symbols):
-        _predict(state.phase, _PHASE_WANDER)
-        _predict(state.delay, _DELAY_WANDER)
-    for k in range(len(channel)):
-        channel[k] *= phasor(state.levers[k] * state.delay[_RATE] * symbols)
+        _predict(loops[_PHASE], _PHASE_WANDER)
+        _predict(loops[_DELAY], _DELAY_WANDER)
+        _delay_channel(work, loops[_DELAY, _RATE])
 
 
-@kernel
-def _turn(real: float, imag: float, angle: float) -> tuple[float, float]:
-    """Rotate by an angle well below a radian, in a form that vectorises."""
-    square = angle * angle
-    cos = f32(1) - square * (f32(1 / 2) - square * f32(1 / 24))
-    sin = angle * (f32(1) - square * (f32(1 / 6) - square * f32(1 / 120)))
-    return real * cos - imag * sin, real * sin + imag * cos
+@inlined
+def _delay_channel(work: Floats, samples: float) -> None:
+    """Turn the gains as a delay of a fraction of a sample does."""
+    for k in range(0, work.shape[1], LANES):
+        turn = small_turn(get(work, _LEVER, k) * samples)
+        _put_pair(work, _HR, k, times(_get_pair(work, _HR, k), turn))
 
 
-@kernel
-def _soft_level(value: float, top: float, sharpness: float) -> float:
-    """About the posterior mean of an odd level up to `top`, from the two nearest."""
-    edge = max(top - f32(1), f32(0))
-    boundary = min(max(f32(2) * np.floor(value * f32(0.5) + f32(0.5)), -edge), edge)
-    lean = min(max(f32(0.8) * sharpness * (value - boundary), f32(-1)), f32(1))
-    return (boundary + lean) * min(top, f32(1))
+@inlined
+def _get_pair(work: Floats, row: int, first: int) -> Pair:
+    return get(work, row, first), get(work, row + 1, first)
 
 
-# Rows of the working array, each over the used carriers. One array with known strides lets LLVM
-# vectorise loops that it would refuse over so many separate ones.
-(_HR, _HI, _ZR, _ZI, _XR, _XI, _W, _SENT, _PILOT, _UNIT, _TOP_I, _TOP_Q) = range(12)
-(_SCORE, _INFO, _TRUST, _MISS_R, _MISS_I, _SEEN, _BLUR, _ROWS) = range(12, 20)
+@inlined
+def _put_pair(work: Floats, row: int, first: int, value: Pair) -> None:
+    put(work, row, first, value[0])
+    put(work, row + 1, first, value[1])
 
 
 @kernel
@@ -169,162 +201,143 @@ def _track(
     amplitude: Floats,
     blur: Floats,
     known: Floats,
-    found: Estimate,
-    state: _State,
+    work: Floats,
+    loops: Reals,
     grid: Tables,
 ) -> tuple[Complexes, Floats]:
-    data, used, size = len(bits), len(found.channel), len(grid.bit_reversal)
+    data, used, size = len(bits), len(grid.places), grid.fft_size
     z, w = np.empty((len(known), data), np.complex64), np.empty((len(known), data), np.float32)
-    work = np.zeros((_ROWS, used), np.float32)
-    work[_UNIT] = 1
+    work[_MISS_R:] = 0
     for k in range(data):
-        work[_SENT, k], work[_UNIT, k] = amplitude[k], HALF_SPACING[bits[k]]
+        work[_BLUR, k] = blur[k] if len(blur) else 0
+        work[_UNIT, k] = HALF_SPACING[bits[k]] * np.sqrt(max(1 - work[_BLUR, k], 1e-6))
         work[_TOP_I, k], work[_TOP_Q, k] = TOP_LEVELS[bits[k], 0], TOP_LEVELS[bits[k], 1]
-    for k in range(len(blur)):
-        work[_BLUR, k] = blur[k]
-        work[_UNIT, k] *= np.sqrt(max(1 - blur[k], 1e-6))
-    for k in range(used):
-        work[_HR, k], work[_HI, k] = found.channel[k].real, found.channel[k].imag
-    turn, bins = ramp(size, offset, found.scale), np.empty(size, np.complex64)
+        work[_SENT, k] = amplitude[k]
+    phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
+    turn, room = ramp(size, offset, front[_SCALE]), fft_room(size)
 
     for s in range(len(known)):
-        _predict(state.phase, _PHASE_WANDER)
-        _predict(state.delay, _DELAY_WANDER)
-        _follow_delay(work, state, grid)
-        window = (first + s + 1) * grid.symbol_samples - size + int(state.slip[0])
-        spectrum(samples, window, found.dc, turn, grid, bins)
-        common = np.complex64(phasor(-2 * np.pi * offset * window - state.phase[_VALUE]))
+        _predict(phase, _PHASE_WANDER)
+        _predict(delay, _DELAY_WANDER)
+        if 0.6 < abs(delay[_VALUE]) < size:
+            _move_window(work, loops, grid.frequencies)
+        window = (first + s + 1) * grid.symbol_samples - size + int(front[_SLIP])
+        spectrum(samples, window, complex(front[_DC_R], front[_DC_I]), turn, grid.twiddles, room)
         for k in range(used):
-            received = bins[np.uint64(grid.bins[k])] * common
+            received = bin_at(room, grid.places[k])
             work[_ZR, k], work[_ZI, k] = received.real, received.imag
         for p in range(used - data):
             work[_PILOT, data + p], work[_SENT, data + p] = known[s, p], abs(known[s, p])
 
-        _equalise(work, found, state.levers, f32(state.delay[_RATE]))
-        _decide(work)
-        phase_change, delay_change = _measure(work, state)
-        _settle(work, state.levers, f32(phase_change), f32(delay_change))
+        turns = offset * window + phase[_VALUE] / (2 * np.pi)
+        _delay_channel(work, delay[_RATE])
+        _equalise(work, phasor(-2 * np.pi * (turns - np.rint(turns))))
+        score, tilt, information, moment, inertia = _decide(work)
+        phase_change = _correct(phase, score, information)
+        # Where the loaded carriers lie to one side, a phase error would also read as a delay.
+        _settle(work, phase_change, _correct(delay, tilt - moment * phase_change, inertia))
         for k in range(data):
             z[s, k], w[s, k] = complex(work[_ZR, k], work[_ZI, k]), work[_W, k]
         if (s + 1) % _GAIN_UPDATE_SYMBOLS == 0:
-            _update_gains(work, found)
-
-    for k in range(used):
-        found.channel[k] = complex(work[_HR, k], work[_HI, k])
+            _update_gains(work)
     return z, w
 
 
 @kernel
-def _follow_delay(work: Floats, state: _State, grid: Tables) -> None:
-    """Move the FFT window by whole samples once the delay has grown."""
-    if not 0.6 < abs(state.delay[_VALUE]) < grid.symbol_samples:
-        return
-    step = np.rint(state.delay[_VALUE])
-    state.delay[_VALUE] -= step
-    state.slip[0] += step
-    for k in range(work.shape[1]):
-        gain = complex(work[_HR, k], work[_HI, k]) * phasor(2 * np.pi * grid.frequencies[k] * step)
+def _move_window(work: Floats, loops: Reals, frequencies: Floats) -> None:
+    """Move the FFT window by the whole samples of the delay."""
+    step = np.rint(loops[_DELAY, _VALUE])
+    loops[_DELAY, _VALUE] -= step
+    loops[_FRONT, _SLIP] += step
+    for k in range(len(frequencies)):
+        gain = complex(work[_HR, k], work[_HI, k]) * phasor(2 * np.pi * frequencies[k] * step)
         work[_HR, k], work[_HI, k] = gain.real, gain.imag
 
 
-@kernel
-def _equalise(work: Floats, found: Estimate, levers: Floats, drift: float) -> None:
+@inlined
+def _equalise(work: Floats, common: complex) -> None:
     """z = y / (H·amplitude), and its precision with the channel's error counted as noise."""
-    for k in range(work.shape[1]):
-        work[_HR, k], work[_HI, k] = _turn(work[_HR, k], work[_HI, k], levers[k] * drift)
-    for k in range(work.shape[1]):
-        real, imag = work[_HR, k] * work[_SENT, k], work[_HI, k] * work[_SENT, k]
-        signal = real * real + imag * imag
-        inverse = f32(1) / (signal + f32(1e-20))
-        y_real, y_imag = work[_ZR, k], work[_ZI, k]
-        work[_ZR, k] = (y_real * real + y_imag * imag) * inverse
-        work[_ZI, k] = (y_imag * real - y_real * imag) * inverse
-        work[_W, k] = signal
-    for k in range(work.shape[1]):
-        work[_W, k] /= found.noise[k] + found.error[k] * work[_SENT, k] * work[_SENT, k]
+    for k in range(0, work.shape[1], LANES):
+        sent = get(work, _SENT, k)
+        gain = get(work, _HR, k) * sent, get(work, _HI, k) * sent
+        y = times(_get_pair(work, _ZR, k), (lanes(common.real), lanes(common.imag)))
+        z, inverse = times_conjugate(y, gain), 1 / (norm(gain) + 1e-20)
+        _put_pair(work, _ZR, k, (z[0] * inverse, z[1] * inverse))
+        put(work, _W, k, norm(gain) / (get(work, _NOISE, k) + get(work, _ERROR, k) * sent * sent))
 
 
-@kernel
-def _decide(work: Floats) -> None:
-    """Soft decisions, and what each carrier says about its phase: a score and its information."""
-    for k in range(work.shape[1]):
-        unit, top_i, top_q, pilot = (
-            work[_UNIT, k],
-            work[_TOP_I, k],
-            work[_TOP_Q, k],
-            work[_PILOT, k],
-        )
-        z_real, z_imag = work[_ZR, k], work[_ZI, k]
-        twice = f32(2) * work[_W, k] / (f32(1) + work[_W, k] * work[_BLUR, k])
+@inlined
+def _soft_level(value: Lanes, top: Lanes, sharpness: Lanes) -> Lanes:
+    """About the posterior mean of an odd level up to `top`, from the two nearest."""
+    boundary = clip(2 * floor(value * 0.5 + 0.5), top - 1)
+    return if_above(top, 0, boundary + clip(0.8 * sharpness * (value - boundary), lanes(1)), 0)
+
+
+@inlined
+def _decide(work: Floats) -> tuple[float, float, float, float, float]:
+    """Make soft decisions, and sum what the carriers say of the phase.
+
+    Returns the score and its moment, then the information and its two moments, about the centre.
+    """
+    scores = tilts = informations = moments = inertias = lanes(0)
+    for k in range(0, work.shape[1], LANES):
+        unit, pilot, lever = get(work, _UNIT, k), get(work, _PILOT, k), get(work, _LEVER, k)
+        top_i, top_q = _get_pair(work, _TOP_I, k)
+        z, w, known = _get_pair(work, _ZR, k), get(work, _W, k), pilot * pilot
+        twice, inverse = 2 * w / (1 + w * get(work, _BLUR, k)), 1 / unit
         sharpness = twice * unit * unit
-        real = pilot + unit * _soft_level(z_real / unit, top_i, sharpness)
-        imag = unit * _soft_level(z_imag / unit, top_q, sharpness)
+        real = pilot + unit * _soft_level(z[0] * inverse, top_i, sharpness)
+        imag = unit * _soft_level(z[1] * inverse, top_q, sharpness)
         # The share of a known symbol's information that a decision keeps: fits for BPSK and QAM.
-        rise = sharpness * sharpness * (sharpness * f32(1 / 15) if top_q > 0 else f32(1))
-        kept = f32(1) - f32(1) / (rise + f32(1))
-        decided = (top_i == 1) | ((top_i > 1) & (sharpness > f32(_FIT_FOR_PHASE)))
-        weight = twice if decided | (pilot != 0) else f32(0)
-        work[_XR, k], work[_XI, k] = real, imag
-        work[_SCORE, k] = weight * (z_imag * real - z_real * imag)
-        work[_INFO, k] = weight * (f32(1) if pilot != 0 else kept)
-        work[_TRUST, k] = f32(1) if (pilot != 0) | (sharpness > f32(_FIT_FOR_GAIN)) else f32(0)
+        rise = sharpness * sharpness * if_above(top_q, 0, sharpness * (1 / 15), 1)
+        kept = if_above(known, 0, 1, 1 - 1 / (rise + 1))
+        usable = known + if_above(top_i, 1, if_above(sharpness, _FIT_FOR_PHASE, 1, 0), top_i)
+        score, information = usable * twice * (z[1] * real - z[0] * imag), usable * twice * kept
+        scores, tilts = scores + score, tilts + score * lever
+        informations, moments = informations + information, moments + information * lever
+        inertias += information * lever * lever
+        trust = if_above(sharpness, _FIT_FOR_GAIN, 1, known)
+        _put_pair(work, _XR, k, (real * trust, imag * trust))
+    return total(scores), total(tilts), total(informations), total(moments), total(inertias)
 
 
-@kernel
-def _measure(work: Floats, state: _State) -> tuple[float, float]:
-    """Correct both filters, and return the changes in phase and in delay."""
-    score, tilt, information, moment, inertia = f32(0), f32(0), f32(0), f32(0), f32(0)
-    for k in range(work.shape[1]):
-        lever = state.levers[k]
-        score += work[_SCORE, k]
-        tilt += work[_SCORE, k] * lever
-        information += work[_INFO, k]
-        moment += work[_INFO, k] * lever
-        inertia += work[_INFO, k] * lever * lever
-    phase_change = _correct(state.phase, score, information)
-    # Where the loaded carriers lie to one side, a phase error would also read as a delay.
-    return phase_change, _correct(state.delay, tilt - moment * phase_change, inertia)
-
-
-@kernel
-def _settle(work: Floats, levers: Floats, phase_change: float, delay_change: float) -> None:
+@inlined
+def _settle(work: Floats, phase_change: float, delay_change: float) -> None:
     """Apply the corrections to this symbol too, and add up how it misses its decisions."""
-    for k in range(work.shape[1]):
-        tilt = levers[k] * delay_change
-        work[_HR, k], work[_HI, k] = _turn(work[_HR, k], work[_HI, k], tilt)
-        work[_ZR, k], work[_ZI, k] = _turn(work[_ZR, k], work[_ZI, k], -phase_change - tilt)
-    for k in range(work.shape[1]):
-        real, imag = work[_XR, k] * work[_TRUST, k], work[_XI, k] * work[_TRUST, k]
-        z_real, z_imag, size = work[_ZR, k], work[_ZI, k], real * real + imag * imag
-        work[_MISS_R, k] += z_real * real + z_imag * imag - size
-        work[_MISS_I, k] += z_imag * real - z_real * imag
-        work[_SEEN, k] += size
+    _delay_channel(work, delay_change)
+    for k in range(0, work.shape[1], LANES):
+        turn = small_turn(get(work, _LEVER, k) * delay_change + phase_change)
+        z, x = times_conjugate(_get_pair(work, _ZR, k), turn), _get_pair(work, _XR, k)
+        miss, before = times_conjugate((z[0] - x[0], z[1] - x[1]), x), _get_pair(work, _MISS_R, k)
+        _put_pair(work, _ZR, k, z)
+        _put_pair(work, _MISS_R, k, (before[0] + miss[0], before[1] + miss[1]))
+        put(work, _SEEN, k, get(work, _SEEN, k) + norm(x))
 
 
-@kernel
-def _update_gains(work: Floats, found: Estimate) -> None:
+@inlined
+def _update_gains(work: Floats) -> None:
     """One Kalman step for each carrier's gain, whose wander is inferred from all of them."""
-    count, surprise, precision = 0, f32(0), f32(0)
-    for k in range(work.shape[1]):
-        seen = work[_SEEN, k]
-        if seen > 0:
-            sent = work[_SENT, k] if work[_TOP_I, k] > 0 else f32(1)
-            gain = complex(work[_HR, k], work[_HI, k])
-            miss = gain * complex(work[_MISS_R, k] / seen, work[_MISS_I, k] / seen)
-            work[_MISS_R, k], work[_MISS_I, k] = miss.real, miss.imag
-            work[_SEEN, k] = (found.noise[k] / (sent * sent) + power(gain) * work[_BLUR, k]) / seen
-            expected = f32(1) / (work[_SEEN, k] + found.error[k])
-            count, surprise, precision = (
-                count + 1,
-                surprise + power(miss) * expected,
-                precision + expected,
-            )
-    wander = f32(max(surprise - count - 2.5 * np.sqrt(count), 0) / max(precision, 1e-30))
-    for k in range(work.shape[1]):
-        found.error[k] += wander
-        if work[_SEEN, k] > 0:
-            share = found.error[k] / (found.error[k] + work[_SEEN, k])
-            work[_HR, k] += share * work[_MISS_R, k]
-            work[_HI, k] += share * work[_MISS_I, k]
-            found.error[k] *= f32(1) - share
-        work[_MISS_R, k], work[_MISS_I, k], work[_SEEN, k] = 0, 0, 0
+    counts = surprises = precisions = lanes(0)
+    for k in range(0, work.shape[1], LANES):
+        # A shared pilot may be silent just now, but was sent at reference power.
+        sent = if_above(get(work, _TOP_I, k), 0, get(work, _SENT, k) * get(work, _SENT, k), 1)
+        gain, seen = _get_pair(work, _HR, k), get(work, _SEEN, k)
+        miss, inverse = times(gain, _get_pair(work, _MISS_R, k)), 1 / (seen + 1e-20)
+        miss = miss[0] * inverse, miss[1] * inverse
+        sure = seen * sent / (get(work, _NOISE, k) + norm(gain) * get(work, _BLUR, k) * sent)
+        # From here on, the rows hold the gain's measured error and that measurement's precision.
+        _put_pair(work, _MISS_R, k, miss)
+        put(work, _SEEN, k, sure)
+        expected = sure / (1 + sure * get(work, _ERROR, k))
+        counts += if_above(sure, 0, 1, 0)
+        surprises, precisions = surprises + norm(miss) * expected, precisions + expected
+    excess = total(surprises) - total(counts) - 2.5 * np.sqrt(total(counts))
+    wander = max(excess, 0) / max(total(precisions), 1e-30)
+    for k in range(0, work.shape[1], LANES):
+        error, sure = get(work, _ERROR, k) + wander, get(work, _SEEN, k)
+        share = error * sure / (1 + error * sure)
+        gain, miss = _get_pair(work, _HR, k), _get_pair(work, _MISS_R, k)
+        _put_pair(work, _HR, k, (gain[0] + share * miss[0], gain[1] + share * miss[1]))
+        put(work, _ERROR, k, error * (1 - share))
+        _put_pair(work, _MISS_R, k, (lanes(0), lanes(0)))
+        put(work, _SEEN, k, 0)

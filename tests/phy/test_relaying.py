@@ -57,7 +57,7 @@ def test_df_passes_its_errors_on_as_theory_says():
     assert plausible(bit_errors(llr), llr.size, expected)
 
 
-@pytest.mark.parametrize(("code", "snr"), [("none", 13.0), ("conv-k7-1/2", 1.6)])
+@pytest.mark.parametrize(("code", "snr"), [("none", 13.0), ("conv-k7-1/2", 1.85)])
 def test_df_crc_forwards_exactly_the_frames_that_it_got_right(code, snr):
     _, sent, out = relayed("df-crc", snr, np.random.default_rng(3), code)
     assert 3 < out.intact.sum() < 37

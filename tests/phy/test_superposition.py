@@ -60,8 +60,8 @@ def test_each_layer_is_delivered_on_its_own():
         return sum(ok for _, ok in frames[0::2]), sum(ok for _, ok in frames[1::2])
 
     assert arrived({1: relayed}) == (0, 10)
-    assert arrived({0: observe(sent, 35.0, rng)}) == (0, 0)
-    assert arrived({0: observe(sent, 35.0, rng), 1: relayed}) == (10, 10)
+    assert arrived({0: observe(sent, 25.0, rng)}) == (0, 0)
+    assert arrived({0: observe(sent, 25.0, rng), 1: relayed}) == (10, 10)
     assert arrived({0: observe(sent, 1e3, rng)}) == (10, 10)
 
 

@@ -12,7 +12,7 @@ from coopradio.phy.link.station import DESTINATION
 from coopradio.phy.plan import Plan
 
 K7 = "conv-k7-1/2"
-ECHOES = channel.taps([1, 0.5j, -0.3], [0, 6.4, 12])
+ECHOES = channel.taps([1, 0.5j, -0.3], [0, 4.4, 9])
 
 
 def direct(**keys):

@@ -12,13 +12,17 @@ from coopradio.phy.ofdm.estimation import estimate
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
 from coopradio.phy.ofdm.header import Header, head_symbols
 from coopradio.phy.ofdm.modulation import modulate
-from coopradio.phy.ofdm.spectrum import ramp, spectrum, tables
+from coopradio.phy.ofdm.spectrum import bin_at, bit_reversal, fft_room, ramp, spectrum, tables
 from coopradio.phy.ofdm.training import cover_steps
 
 GRID = Grid()
 KNOWN = head_symbols(GRID, Header(sequence=7))
 LEAD = 800
 HEAD = np.pad(modulate(GRID, KNOWN), LEAD)
+
+
+def carrier_snr(found):
+    return abs(found.channel) ** 2 / found.noise
 
 
 def test_modulation_is_the_textbook_sum_with_a_cyclic_prefix():
@@ -30,8 +34,11 @@ def test_modulation_is_the_textbook_sum_with_a_cyclic_prefix():
 
 @pytest.mark.parametrize("size", [32, 64, 128, 2048])
 def test_the_kernel_fft_equals_numpy(size):
-    samples, out = gaussian(np.random.default_rng(0), size + 9), np.empty(size, np.complex64)
-    spectrum(samples, 5, 0.5j, ramp(size, 0.01, 2.0), tables(Grid(size, 8, size // 2)), out)
+    samples, room = gaussian(np.random.default_rng(0), size + 9), fft_room(size)
+    spectrum(
+        samples, 5, 0.5j, ramp(size, 0.01, 2.0), tables(Grid(size, 8, size // 2)).twiddles, room
+    )
+    out = [bin_at(room, place) for place in bit_reversal(size)]
     turned = 2 * (samples[5:-4] - 0.5j) * np.exp(-0.02j * np.pi * np.arange(size))
     assert np.allclose(out, np.fft.fft(turned), atol=1e-5 * size)
 
@@ -79,7 +86,7 @@ def test_the_estimate_finds_snr_drift_and_dc():
     for seed in range(40):
         samples = noisy(path(HEAD, 35, offset=0.05, ppm=80), seed) + (30 + 40j)
         found.append(estimate(GRID, samples[LEAD - 8 :], 0.05, KNOWN))
-    snr_db = 10 * np.log10(np.mean([each.snr() for each in found]) / GRID.carrier_gain)
+    snr_db = 10 * np.log10(np.mean([carrier_snr(each) for each in found]) / GRID.carrier_gain)
     assert snr_db == pytest.approx(35, abs=0.2)
     assert np.mean([each.drift for each in found]) / 80 == pytest.approx(-80e-6, rel=0.05)
     assert np.mean([abs(each.dc - (30 + 40j)) ** 2 for each in found]) < 3 / (12 * 64)
@@ -87,7 +94,7 @@ def test_the_estimate_finds_snr_drift_and_dc():
 
 def test_an_interfering_tone_marks_down_only_its_own_carrier():
     tone = 3 * np.exp(2j * np.pi * 10 / 64 * np.arange(len(HEAD))).astype(np.complex64)
-    snr = estimate(GRID, (noisy(path(HEAD, 20)) + tone)[LEAD - 8 :], 0.0, KNOWN).snr()
+    snr = carrier_snr(estimate(GRID, (noisy(path(HEAD, 20)) + tone)[LEAD - 8 :], 0.0, KNOWN))
     assert snr[GRID.bins == 10] < 1
     assert np.median(snr) > 100
 
@@ -105,7 +112,7 @@ def test_denoising_gains_what_the_delay_spread_allows(profile, least_gain_db):
     rng, errors = np.random.default_rng(1), []
     for truth in profile.response(profile.draw(rng, (300,)), GRID.bins / 64):
         truth = truth / np.sqrt(np.mean(abs(truth) ** 2))
-        estimated = truth + 0.1 * gaussian(rng, 52)
+        estimated = (truth + 0.1 * gaussian(rng, 52)).astype(np.complex64)
         denoise(estimated, 0.01, bases(GRID), tables(GRID))
         errors.append(np.mean(abs(estimated - truth) ** 2))
     assert -10 * np.log10(np.mean(errors) / 0.01) > least_gain_db

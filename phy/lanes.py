@@ -1,0 +1,199 @@
+"""Sixteen floats at once, for kernels whose loops LLVM will not vectorise by itself.
+
+A loop over 52 carriers and a dozen arrays is too short and too tangled for it. A `Lanes` value is
+one of LLVM's portable vectors, which compiles for any processor: to one register with AVX-512, to
+two with AVX2, and so on. Inside a kernel it takes + − * / with lanes or numbers. Nothing here
+checks bounds, so arrays must be padded to a multiple of LANES.
+"""
+
+import operator
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from coopradio.phy.kernel import inlined
+
+LANES = 16
+Lanes = Any
+Pair = tuple[Lanes, Lanes]
+"""Complex lanes, as real and imaginary parts."""
+
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_FLAGS = ("contract", "nsz")
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _LanesType) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_lanes = _LanesType()
+
+
+def _pick(builder: Any, first: Any, second: Any, places: Iterable[int]) -> Any:
+    mask = [ir.IntType(32)(place) for place in places]
+    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(mask))(mask))
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float32)
+    one = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return _pick(builder, one, one, [0] * LANES)
+
+
+def _elementwise(make: Callable[..., Any]) -> Callable[..., Any]:
+    """The code for an intrinsic whose arguments may be lanes or numbers."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return make(builder, *(_widen(context, builder, *pair) for pair in pairs))
+
+    return build
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    build = _elementwise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+    apply = intrinsic(lambda _, a, b: (_lanes(a, b), build))
+    for each in operators:
+        overload(each, jit_options={"forceinline": True})(
+            lambda a, b: (lambda a, b: apply(a, b)) if _lanes in (a, b) else None
+        )
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+_define("fdiv", operator.truediv)
+
+
+@intrinsic
+def lanes(_: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _lanes(number), _elementwise(lambda builder, value: value)
+
+
+@intrinsic
+def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes where a > b, and `otherwise` in the rest."""
+    return _lanes(a, b, then, otherwise), _elementwise(
+        lambda builder, a, b, x, y: builder.select(builder.fcmp_ordered(">", a, b), x, y)
+    )
+
+
+@intrinsic
+def floor(_: Any, value: Any) -> Any:
+    def make(builder: Any, value: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.floor.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+
+    return _lanes(value), _elementwise(make)
+
+
+@intrinsic
+def total(_: Any, value: Any) -> Any:
+    """The sum of the lanes, added in a fixed order."""
+
+    def make(builder: Any, value: Any) -> Any:
+        half = LANES
+        while half := half // 2:
+            parts = (_pick(builder, value, value, range(n, n + half)) for n in (0, half))
+            value = builder.fadd(*parts)
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float32(value), _elementwise(make)
+
+
+@intrinsic
+def interleave(_: Any, a: Any, b: Any) -> Any:
+    """a₀ b₀ a₁ b₁ …, as a first and a second half."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        order = [n // 2 + n % 2 * LANES for n in range(2 * LANES)]
+        halves = [_pick(builder, *arguments, order[n : n + LANES]) for n in (0, LANES)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(_lanes, 2)(a, b), build
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> Any:
+    held = context.make_array(kind)(context, builder, array)
+    return builder.bitcast(
+        cgutils.get_item_pointer(context, builder, kind, held, indices), _VECTOR.as_pointer()
+    )
+
+
+@intrinsic
+def get(_: Any, array: Any, row: Any, first: Any) -> Any:
+    """array[row, first : first + LANES], of float32."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, arguments[0], arguments[1:]), align=4)
+
+    return _lanes(array, types.intp, types.intp), build
+
+
+@intrinsic
+def put(_: Any, array: Any, row: Any, first: Any, value: Any) -> Any:
+    """array[row, first : first + LANES] = value"""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _pointer(context, builder, array, arguments[0], arguments[1:3])
+        builder.store(_widen(context, builder, arguments[3], value), place, align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp, types.intp, value), build
+
+
+@intrinsic
+def get_complex(_: Any, array: Any, first: Any) -> Any:
+    """array[first : first + LANES], of complex64, as a Pair."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        place = _pointer(context, builder, array, arguments[0], arguments[1:])
+        halves = [builder.load(builder.gep(place, [ir.IntType(32)(n)]), align=4) for n in (0, 1)]
+        parts = [_pick(builder, *halves, range(n, 2 * LANES, 2)) for n in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_lanes, 2)(array, types.intp), build
+
+
+@inlined
+def clip(value: Lanes, bound: Lanes) -> Lanes:
+    """Limit to ±bound."""
+    return if_above(value, bound, bound, if_above(0 - bound, value, 0 - bound, value))
+
+
+@inlined
+def times(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
+
+
+@inlined
+def times_conjugate(a: Pair, b: Pair) -> Pair:
+    return a[0] * b[0] + a[1] * b[1], a[1] * b[0] - a[0] * b[1]
+
+
+@inlined
+def norm(a: Pair) -> Lanes:
+    """|a|²"""
+    return a[0] * a[0] + a[1] * a[1]
+
+
+@inlined
+def small_turn(radians: Lanes) -> Pair:
+    """exp(j·radians), for up to about a radian."""
+    square = radians * radians
+    cos = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+    return cos, radians * (1 - square * (1 / 6 - square * (1 / 120)))
