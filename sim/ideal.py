@@ -12,7 +12,7 @@ import numpy as np
 
 from coopradio.phy.channel.noise import add_noise
 from coopradio.phy.combining import SOURCE, combine
-from coopradio.phy.kernel import Complexes, Floats, Reals
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 from coopradio.phy.link import side_channel
 from coopradio.phy.link.decoder import decode
 from coopradio.phy.link.encoder import encode, usable_plan
@@ -32,7 +32,7 @@ from coopradio.sim.tally import COUNTS, Tally
 
 _CHUNK_BITS = 2**18  # as many as keep the arrays in the cache
 _LABEL = 0
-_FADING, _DATA = 100, 101  # random streams, apart from the World's
+_FADING, _DATA, _PLACE = 100, 101, 102  # random streams, apart from the World's
 
 
 def simulate(scenario: Scenario, first: int, frames: int, genie: bool = False) -> Tally:
@@ -40,54 +40,54 @@ def simulate(scenario: Scenario, first: int, frames: int, genie: bool = False) -
 
     With `genie`, a decoding relay forwards exactly the symbols that it got right.
     """
-    network, rng = scenario.network(), _rng(scenario, first, _DATA)
-    snr = _link_snrs(scenario, network, first, frames)
+    network, rng = scenario.network(), noise_rng(scenario, first)
+    snr = link_snrs(scenario, first, frames)
     trials_by_plan: dict[Plan, list[int]] = {}
     trial_frames, left = [], frames
-    for trial, plan in enumerate(_plans(scenario, network, snr)):
+    for trial, plan in enumerate(plans(scenario, snr)):
         trials_by_plan.setdefault(plan, []).append(trial)
         trial_frames.append(min(plan.layers, left))
         if (left := left - plan.layers) <= 0:
             break
     counts = {name: np.zeros(len(trial_frames)) for name in COUNTS}
-    counts["frames"][:] = trial_frames
     notes: Counter[str] = Counter()
-    step = max(_CHUNK_BITS // (8 * network.payload_bytes), 1)
     for plan, trials in trials_by_plan.items():
-        for start in range(0, len(trials), step):
-            chunk = np.array(trials[start : start + step])
-            sent = _send(network, plan, snr[chunk], counts["frames"][chunk], rng, genie)
-            for name, values in sent.items():
-                counts[name][chunk] = values
-            notes.update(dict.fromkeys(plan.notes, int(counts["frames"][chunk].sum())))
-    counts["bits"] = 8 * network.payload_bytes * counts["frames"]
-    counts["bits_delivered"] = counts["bits"] - 8 * network.payload_bytes * counts["frame_errors"]
+        counted = np.array([trial_frames[trial] for trial in trials])
+        for name, values in send(network, plan, snr[trials], rng, genie, counted).items():
+            counts[name][trials] = values
+        notes.update(dict.fromkeys(plan.notes, int(counted.sum())))
     return Tally.of(counts, notes)
 
 
-def channel_states(scenario: Scenario, first: int, count: int) -> list[ChannelState]:
-    """Independent draws of the true channel, for work that needs plans but sends no bits."""
-    return [_state(each) for each in _link_snrs(scenario, scenario.network(), first, count)]
+def link_snrs(scenario: Scenario, first: int, count: int) -> Reals:
+    """Draws of the channel: each carrier's linear SNR at reference power.
 
-
-def _link_snrs(scenario: Scenario, network: Network, first: int, count: int) -> Reals:
-    """(trials, links, carriers). The links are SD, then SR and RD of each relay in turn."""
+    The shape is (trials, links, carriers). The links are SD, then SR and RD of each relay in turn.
+    """
     links = [(SOURCE, DESTINATION)]
-    for relay in range(1, network.relays + 1):
+    for relay in range(1, scenario.link.relays + 1):
         links += [(SOURCE, relay), (relay, DESTINATION)]
+    world, grid = World(scenario), scenario.waveform.grid()
+    means = world.draw_snrs(_rng(scenario, first, _PLACE), count)
+    snr = np.empty((count, len(links), grid.data_carriers))
+    for number, link in enumerate(links):
+        profile = world.profile_of(*link)
+        gains = profile.draw(
+            _rng(scenario, first, _FADING, number), (count if profile.fades else 1,)
+        )
+        response = profile.response(gains, grid.data_frequencies)
+        snr[:, number] = (response.real**2 + response.imag**2) * means[link][:, None]
+    return snr * grid.carrier_gain
 
-    def means(trial: int) -> list[float]:
-        world = World(scenario, trial)
-        return [world.snr(*link) for link in links]
 
-    mean = [means(first)]
-    if mean[0] != means(first + 1):
-        mean += map(means, range(first + 1, first + count))
-    profile, grid = World(scenario).profile, network.grid
-    gains = profile.draw(_rng(scenario, first, _FADING), (count, len(links)))
-    response = profile.response(gains.reshape(-1, gains.shape[-1]), grid.data_frequencies)
-    power = (response.real**2 + response.imag**2).reshape(count, len(links), -1)
-    return power * (np.array(mean)[..., None] * grid.carrier_gain)
+def channel_states(scenario: Scenario, first: int, count: int) -> list[ChannelState]:
+    """The same draws as a planner sees them, for work that needs plans but sends no bits."""
+    return [_state(each) for each in link_snrs(scenario, first, count)]
+
+
+def noise_rng(scenario: Scenario, first: int) -> np.random.Generator:
+    """The payloads and noise of the trials numbered from `first`."""
+    return _rng(scenario, first, _DATA)
 
 
 def _state(snr: Reals) -> ChannelState:
@@ -96,8 +96,10 @@ def _state(snr: Reals) -> ChannelState:
     return ChannelState(snr[0], snr[1::2], snr[2::2])
 
 
-def _plans(scenario: Scenario, network: Network, snr: Reals) -> Iterator[Plan]:
-    planner, length = scenario.make_planner(), network.payload_bytes
+def plans(scenario: Scenario, snr: Reals) -> Iterator[Plan]:
+    """The plan for each draw of `link_snrs`."""
+    planner, network = scenario.make_planner(), scenario.network()
+    length = network.payload_bytes
     plan = usable_plan(network, network.fallback, length)
     for trial in range(len(snr)):
         if planner.adaptive and (trial == 0 or not np.array_equal(snr[trial], snr[trial - 1])):
@@ -106,10 +108,35 @@ def _plans(scenario: Scenario, network: Network, snr: Reals) -> Iterator[Plan]:
         yield plan
 
 
+def send(
+    network: Network,
+    plan: Plan,
+    snr: Reals,
+    rng: np.random.Generator,
+    genie: bool = False,
+    frames: Indices | None = None,
+) -> dict[str, Reals]:
+    """One burst over each draw of `link_snrs`. Returns each of `COUNTS`, burst by burst.
+
+    Given `frames`, only so many of each burst's layers count, and the rest is filling.
+    """
+    counts = {name: np.zeros(len(snr)) for name in COUNTS}
+    counts["frames"][:] = plan.layers if frames is None else frames
+    frame_bits = 8 * network.payload_bytes
+    step = max(_CHUNK_BITS // frame_bits, 1)
+    for start in range(0, len(snr), step):
+        chunk = slice(start, start + step)
+        sent = _send(network, plan, snr[chunk], counts["frames"][chunk], rng, genie)
+        for name, values in sent.items():
+            counts[name][chunk] = values
+    counts["bits"] = frame_bits * counts["frames"]
+    counts["bits_delivered"] = counts["bits"] - frame_bits * counts["frame_errors"]
+    return counts
+
+
 def _send(
     network: Network, plan: Plan, snr: Reals, frames: Reals, rng: np.random.Generator, genie: bool
 ) -> dict[str, Reals | float]:
-    """One burst for each trial. Of its layers, the first `frames` count and the rest is filling."""
     length, grid = network.payload_bytes, network.grid
     table, data = timetable(network, plan, length), rng.bytes(len(snr) * plan.layers * length)
     payloads = [data[start : start + length] for start in range(0, len(data), length)]
@@ -212,5 +239,5 @@ def _side_energy(relayed: Relayed, forwarding: Forwarding) -> Reals:
     return energy
 
 
-def _rng(scenario: Scenario, first: int, use: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(first, use)))
+def _rng(scenario: Scenario, first: int, *use: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(scenario.seed, spawn_key=(first, *use)))

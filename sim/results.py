@@ -77,7 +77,7 @@ class Point:
             str(experiment.reason(tally)),
             tally["per"].trials,
             intervals=intervals,
-            theory=theory.error_rates(scenario, experiment.genie),
+            theory=theory.error_rates(scenario),
             notes=dict(tally.notes),
             **counts,
             **figures,

@@ -62,7 +62,7 @@ def _mean_q(gain: float, snrs: Sequence[float], fading: bool, squared: bool) -> 
     return float((_WEIGHTS * generating).sum() * top / (2 * np.pi))
 
 
-def error_rates(scenario: Scenario, genie: bool = False) -> dict[str, float]:
+def error_rates(scenario: Scenario) -> dict[str, float]:
     """Those of ber, ser and per that have a closed form in this scenario.
 
     That takes a fixed uncoded plan over AWGN or Rayleigh links, and relays, if any, that decode
@@ -70,25 +70,24 @@ def error_rates(scenario: Scenario, genie: bool = False) -> dict[str, float]:
     """
     network, world = scenario.network(), World(scenario)
     plan, grid, fading = network.fallback, network.grid, world.profile.fades
-    flat = len(world.profile.amplitudes) == 1
+    relays = range(1, network.relays + 1)
+    profiles = [world.profile, *(world.profile_of(SOURCE, relay) for relay in relays)]
+    flat = all(len(profile.amplitudes) == 1 for profile in profiles)
     if scenario.make_planner().adaptive or plan.code != "none" or plan.combining != "mrc":
         return {}
     if not (flat or (fading and not plan.spread)):
         return {}
-    if world.snr(SOURCE, DESTINATION) != World(scenario, 1).snr(SOURCE, DESTINATION):
+    if any(np.ptp(draws) for draws in world.draw_snrs(np.random.default_rng(0), 2).values()):
         return {}
     bits, source = int(plan.bits[0]), plan.power[0] * grid.carrier_gain
     branches, first_hops = [source * world.snr(SOURCE, DESTINATION)], []
     for _, each in plan.forwardings():
-        if each.mode not in ("df", "df-snr") or each.bits is not None:
+        if each.mode != "df" or each.bits is not None:
             return {}
         first_hops.append(source * world.snr(SOURCE, each.relay + 1))
         branches.append(each.power[0] * grid.carrier_gain * world.snr(each.relay + 1, DESTINATION))
     ber, ser = qam_error_rates(bits, branches, fading)
-    thresholded = any(each.mode == "df-snr" for _, each in plan.forwardings()) and not genie
-    if thresholded or any(
-        qam_error_rates(bits, [snr], fading)[1] > _NEGLIGIBLE * ser for snr in first_hops
-    ):
+    if any(qam_error_rates(bits, [snr], fading)[1] > _NEGLIGIBLE * ser for snr in first_hops):
         return {}
     if fading:
         return {"ber": ber, "ser": ser}
