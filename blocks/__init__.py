@@ -18,6 +18,7 @@ from coopradio.blocks.stages import (
     Modulator,
     Synchroniser,
 )
+from coopradio.blocks.udp import UdpSink, UdpSource
 from coopradio.control.controller import Controller
 from coopradio.control.sender import DeadLinkError
 from coopradio.control.transfer import IncompleteError
@@ -45,6 +46,8 @@ __all__ = [
     "RecordingSource",
     "Scheduler",
     "Synchroniser",
+    "UdpSink",
+    "UdpSource",
     "count_errors",
     "summarise",
     "use_plain_errors",

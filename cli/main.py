@@ -6,7 +6,22 @@ import sys
 
 import typer
 
-from coopradio.cli import air, console, doctor, examples, fit, grc, nodes, plan, run
+from coopradio.cli import (
+    air,
+    bench,
+    console,
+    controller,
+    doctor,
+    examples,
+    fit,
+    grc,
+    nodes,
+    plan,
+    reproduce,
+    run,
+    sweep,
+    tabulate,
+)
 from coopradio.phy.errors import InputError, JobError, exit_status
 
 app = typer.Typer(
@@ -21,10 +36,16 @@ for command in (
     nodes.source,
     nodes.relay,
     nodes.destination,
+    controller.controller,
+    controller.keys,
     air.air,
+    bench.bench,
     doctor.doctor,
     plan.plan,
+    sweep.sweep,
+    reproduce.reproduce,
     fit.fit,
+    tabulate.tabulate,
     grc.grc,
     examples.examples,
 ):

@@ -82,6 +82,8 @@ def _resolve_files(document: dict[str, Any], folder: Path) -> None:
         place, _, attribute = name.rpartition(":")
         if place.endswith(".py"):
             planner["name"] = f"{(folder / place).resolve()}:{attribute}"
+    if isinstance(planner, dict) and isinstance(table := planner.get("table"), str):
+        planner["table"] = str((folder / table).resolve())
     if isinstance(channel, dict) and isinstance(channel.get("taps"), str):
         values, delays_s = read_taps(folder / channel["taps"])
         channel["taps"] = [(value.real, value.imag) for value in values.tolist()]

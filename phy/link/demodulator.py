@@ -25,6 +25,7 @@ class Demodulator(Stage):
 
     def process(self, burst: Burst) -> list[Burst]:
         station, grid, header = self._station, self._grid, burst.header
+        station.on_burst(burst)
         if header.sender != SOURCE and station.address != DESTINATION:
             # A radio hears its own bursts, and those of the other relays.
             station.counters["bursts_ignored"] += 1

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 
 from coopradio.phy.combining import SOURCE, Combined
 from coopradio.phy.kernel import Floats
+from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.timetable import Turn, timetable
 from coopradio.phy.observation import Observation
@@ -90,6 +91,8 @@ class Station:
         self.notes: Counter[str] = Counter()
         """The planner's notes, each with the number of frames that were sent under it."""
         self.on_transmission: Listeners[Transmission] = Listeners()
+        self.on_burst: Listeners[Burst] = Listeners()
+        """Each burst whose header was read, as the Synchroniser cut it."""
         self.on_link: Listeners[LinkReport] = Listeners()
         self.on_reception: Listeners[Reception] = Listeners()
         self.on_outcome: Listeners[Outcome] = Listeners()
