@@ -1,21 +1,22 @@
 """The Node that one radio's blocks share: its scenario, plans, counters and control link."""
 
-from bisect import insort
-from collections import deque
+import time
 from collections.abc import Callable
 from pathlib import Path
 from threading import Lock
 from typing import Literal
 
+from coopradio.blocks.rehearsal import rehearse
 from coopradio.control.addresses import control_address
 from coopradio.control.airtime import network_on_radios
 from coopradio.control.client import Client, RealTimeClient
 from coopradio.control.controller import Controller
+from coopradio.control.hold import Hold
 from coopradio.control.keys import load_keys
 from coopradio.control.paced_sender import Transfer
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, nearest
-from coopradio.phy.link.burst import Burst, Item
+from coopradio.phy.link.burst import Item
 from coopradio.phy.link.scoring import Score
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.scenario import Scenario
@@ -70,9 +71,11 @@ class Node(Station):
         """Its radio sends each burst at a given sample."""
         self.samples_sent: int | None = None
         """How far its radio has come in the Modulator's stream."""
+        self.radio_clock: Callable[[], float] = self._wall_clock
+        """The time in samples, by which a source in real time sends."""
         self.stopping = False
         """Set this to end its streams cleanly."""
-        self._held: deque[Burst] = deque()
+        self.hold = Hold()
         self.wake: Callable[[], None] = lambda: None
         self._failure: BaseException | None = None
         self._running = 0
@@ -92,24 +95,15 @@ class Node(Station):
         self.wake()
 
     def pace(self, items: list[Item]) -> list[Item]:
-        """Hold a relay's bursts until their slots, as a radio may send all that it gets at once."""
-        if not self.real_time:
-            return items
-        lead = self.network.slack_samples if self.timed else 0
-        passed: list[Item] = []
-        for item in items:
-            if isinstance(item, Burst):
-                insort(self._held, item, key=lambda burst: burst.start)
-                continue
-            while self._held and self._held[0].start - lead <= item.time:
-                passed.append(self._held.popleft())
-            passed.append(item)
-        return passed
+        """What a relay may send now. In real time, each burst waits for its slot."""
+        return self.hold.push(items, self.network, self.timed) if self.real_time else items
 
     def enter(self) -> None:
         """One of its blocks starts."""
         with self._running_lock:
             self._running += 1
+            if self.real_time and self._running == 1:
+                rehearse(self.scenario.network(), self.address)
             if (self.controller or self.controller_address) and not self.client:
                 address = self.controller.open() if self.controller else self.controller_address
                 assert address is not None
@@ -125,6 +119,9 @@ class Node(Station):
                 self.client = None
                 if self.controller:
                     self.controller.close()
+
+    def _wall_clock(self) -> float:
+        return time.monotonic() * self.scenario.radio.sample_rate_hz
 
     def _connect(self, address: str) -> Client:
         if not self.real_time:

@@ -65,7 +65,7 @@ class FileSink(Block):
 
     def __init__(self, node: Node, path: Path | str) -> None:
         super().__init__(node)
-        self._node = node
+        self._node, node.envelope_bytes = node, PREFIX_BYTES
         # On radios, a source may be started again with another file.
         self.assembler = Assembler(path, follow=node.real_time)
         self.listen("pdus", self._take)

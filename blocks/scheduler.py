@@ -27,7 +27,8 @@ class Scheduler(Block):
     """PDUs on the port `pdus` to a stream of payloads with their headers.
 
     The port `ready` gives the number of further PDUs that it would like. The stream ends after a
-    PDU whose metadata has `last` true, or after PMT_EOF. At a Node in real time it keeps to the clock.
+    PDU whose metadata has `last` true, or after PMT_EOF.
+    At a Node in real time it keeps to the clock.
 
     retransmit  with a controller, send each frame until it has arrived
     drain       follow the last frame with the silence that an emulation needs to finish with it
@@ -90,6 +91,7 @@ class Scheduler(Block):
         elif time.monotonic() - self._active_at > POLL_TIMEOUT_S:
             raise self._stalled()
         if self._finished and not self._outbox:
+            self._node.stopping = self._node.real_time
             return DONE
         return self._outbox.write(outputs)
 
@@ -102,7 +104,7 @@ class Scheduler(Block):
         if not self._finished:
             # The mark that follows is output, so GNU Radio calls again at once.
             time.sleep(_PACE_S)
-            for item in sender.advance(self._node.samples_sent):
+            for item in sender.advance(self._node.radio_clock(), self._node.samples_sent):
                 self._outbox.add(item)
 
     def _schedule(self) -> None:

@@ -27,6 +27,12 @@ def network_on_radios(scenario: Scenario) -> Network:
     )
 
 
+def round_s(scenario: Scenario) -> float:
+    """About how long it takes for the source and every relay to send a train."""
+    network = network_on_radios(scenario)
+    return (1 + network.relays) * network.turnaround_samples / scenario.radio.sample_rate_hz
+
+
 @dataclass(slots=True)
 class Span:
     """The samples from `start` to `end`, in which these `senders` are on the air."""

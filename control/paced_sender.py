@@ -52,7 +52,7 @@ class PacedSender(Sender):
         self.transfer: Transfer | None = None
         self.confirmed = False
         """The destination has the whole of the `transfer`."""
-        self._zero_s: float | None = None
+        self._zero: float | None = None
         self._time = self._passes = 0
         self._polled_s = self._granted_s = -inf
         self._progress_s = inf
@@ -63,17 +63,13 @@ class PacedSender(Sender):
     def resting(self) -> bool:
         return super().resting and self._finished
 
-    def advance(self, samples_sent: int | None) -> list[Item]:
-        """Read the clock. It slips where the radio lags, so that no queue builds up before it."""
-        now_s = self._clock()
-        if self._zero_s is None:
-            self._zero_s = self._progress_s = now_s
-        now = round((now_s - self._zero_s) * self._rate_hz)
-        if samples_sent is not None and now > (
-            most := samples_sent + self._network.slack_samples // 3
-        ):
-            self._zero_s, now = now_s - most / self._rate_hz, most
-        self._time = max(self._time, now)
+    def advance(self, clock: float, samples_sent: int | None) -> list[Item]:
+        """Go on to a `clock` in samples. Time slips where the radio lags, so no queue builds up."""
+        if self._zero is None:
+            self._zero, self._progress_s = clock, self._clock()
+        if samples_sent is not None:
+            self._zero = max(self._zero, clock - samples_sent - self._network.slack_samples // 3)
+        self._time = max(self._time, round(clock - self._zero))
         return self._idle_until(self._time)
 
     def offer(self, payload: bytes, last: bool | None = None) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 
-from coopradio.control.airtime import network_on_radios
+from coopradio.control.airtime import network_on_radios, round_s
 from coopradio.control.coordinator import Coordinator, Mail
 from coopradio.control.messages import MAX_OUTCOMES, Grant, LinkBody, Poll, Push, Receipt, Report
 from coopradio.phy.combining import SOURCE
@@ -23,8 +23,7 @@ class RealTimeCoordinator(Coordinator):
         super().__init__(scenario, replace(scenario.network(), take_turns=on_air.take_turns))
         self._settings, self._clock = scenario.control, clock
         # Each sender is silent while the others have their trains.
-        round_s = (1 + on_air.relays) * on_air.turnaround_samples / scenario.radio.sample_rate_hz
-        self._link_life_s = self._settings.stale_s + round_s
+        self._link_life_s = self._settings.stale_s + round_s(scenario)
         self._links: dict[tuple[int, int], tuple[float, LinkBody]] = {}
         self._heard_at = dict.fromkeys([SOURCE, *self.receivers], -inf)
         self._delivered: deque[int] = deque(maxlen=MAX_OUTCOMES)

@@ -46,7 +46,8 @@ documentation: |-
     The stream ends after a PDU whose metadata has `last` true, or after PMT_EOF. The ready port
     gives the number of further PDUs that it would like.
 
-    Retransmit: with a controller, send each frame until it has arrived.
+    Retransmit: with a controller, send each frame until it has arrived. On a radio, PDUs that are
+    no part of a file get control.stream_tries.
 
     Drain: follow the last frame with the silence that an emulation needs to finish with it.
 

@@ -1,0 +1,76 @@
+"""A headless node's status line: what happened since the last one, and advice if frames fail."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from coopradio.blocks import Node
+from coopradio.control.client import RealTimeClient
+from coopradio.phy.combining import SOURCE
+from coopradio.phy.link.diagnosis import advise, advise_control, advise_radio
+from coopradio.phy.link.station import LinkReport
+
+_SHOWN = {
+    "source": {
+        "frames_sent": "sent",
+        "frames_resent": "again",
+        "frames_acknowledged": "acknowledged",
+    },
+    "relay": {
+        "bursts_detected": "bursts",
+        "headers_ok": "headers",
+        "bursts_forwarded": "forwarded",
+    },
+    "destination": {
+        "bursts_detected": "bursts",
+        "headers_ok": "headers",
+        "frames_ok": "frames",
+        "frames_bad": "bad",
+    },
+}
+_RARE = ("datagrams_dropped", "datagrams_oversize", "frames_abandoned", "messages_dropped")
+
+
+class Status:
+    """`more` gives further parts of the line, such as how much of a file has come."""
+
+    def __init__(self, node: Node, radio: Mapping[str, int], more: Callable[[], list[str]]) -> None:
+        self._node, self._radio, self._more = node, radio, more
+        self._started = self._shown_at = time.monotonic()
+        self._before: Counter[str] = Counter()
+        self._links: dict[int, LinkReport] = {}
+        self._advice: list[str] = []
+        node.on_link.append(lambda report: self._links.update({report.sender: report}))
+
+    def lines(self) -> list[str]:
+        """The status line, then any advice that the last one did not have."""
+        node, now = self._node, time.monotonic()
+        counts = Counter({**dict(node.counters), **dict(self._radio)})
+        recent, seconds = counts - self._before, now - self._shown_at
+        self._before, self._shown_at = counts, now
+        parts = [", ".join(f"{word} {recent[key]}" for key, word in _SHOWN[node.role].items())]
+        links, self._links = self._links, {}
+        if links:
+            parts.append("SNR " + ", ".join(map(_snr, (links[each] for each in sorted(links)))))
+        if node.role == "destination":
+            prefixes = node.envelope_bytes * recent["frames_ok"]
+            parts.append(
+                f"{8e-3 * max(recent['bytes_delivered'] - prefixes, 0) / seconds:.0f} kbit/s"
+            )
+        parts += self._more()
+        parts += [f"{key.replace('_', ' ')} {recent[key]}" for key in _RARE if recent[key]]
+        advice = [advise_radio(recent)]
+        if isinstance(client := node.client, RealTimeClient):
+            parts.append("controller " + ("up" if client.connected else "DOWN"))
+            advice.append(None if client.connected else advise_control(recent))
+        advice.append(advise(recent, node.role, node.client is not None))
+        former, self._advice = self._advice, [text for text in advice if text]
+        line = f"{node.role} {now - self._started:.0f} s | {' | '.join(parts)}"
+        return [line, *(f"  {text}" for text in self._advice if text not in former)]
+
+
+def _snr(report: LinkReport) -> str:
+    sender = "source" if report.sender == SOURCE else f"relay {report.sender - 1}"
+    return f"{sender} {10 * np.log10(report.snr.mean() + 1e-10):.1f} dB"
