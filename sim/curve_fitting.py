@@ -16,11 +16,12 @@ from coopradio.phy.planning.curve_table import Fit
 from coopradio.phy.planning.error_curves import FittedCurve
 
 CARRIERS = 48
-LENGTHS = (16, 125, 500, 2000, 4046, 16000)
-"""The payloads, in bytes, at which a curve is measured."""
+LENGTHS = (16, 64, 200, 500, 1500, 3236, 4046, 16000)
+"""The payloads, in bytes, at which a curve is measured. 3236 and 4046 fill an LDPC codeword."""
 
 _POOLING_BYTES = 500
 _PATHS = 4
+_BISECTIONS = 9
 _ROUNDS = 5
 _BATCH_BYTES = 2**17
 
@@ -58,19 +59,18 @@ class _Trials:
     def flat_curve(self, payload_bytes: int, frames: int, guess: FittedCurve) -> FittedCurve:
         """Maximum likelihood, in rounds that each probe the waterfall as it is then known."""
         low, high = 10 * np.log10(guess.threshold) + np.array([-16, 16])
-        for _ in range(8):
-            middle = (low + high) / 2
-            good = self.flat(payload_bytes, np.full(3, 10 ** (middle / 10))).sum() >= 2
-            low, high = (low, middle) if good else (middle, high)
-        curve = replace(guess, threshold=10 ** ((low + high) / 20))
         snr, arrived = np.zeros(0), np.zeros(0, bool)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            snr = np.append(snr, [10 ** (middle / 10)] * 2)
+            arrived = np.append(arrived, self.flat(payload_bytes, snr[-2:]))
+            low, high = (low, middle) if arrived[-2:].all() else (middle, high)
+        curve = replace(guess, threshold=10 ** ((low + high) / 20))
         for _ in range(_ROUNDS):
             ends = np.maximum([curve.required_snr(0.97), curve.required_snr(0.02)], 1e-2)
             probes = self.rng.uniform(*ends, frames // _ROUNDS)
-            snr, arrived = (
-                np.append(snr, probes),
-                np.append(arrived, self.flat(payload_bytes, probes)),
-            )
+            snr = np.append(snr, probes)
+            arrived = np.append(arrived, self.flat(payload_bytes, probes))
             curve = _likeliest(curve, snr, arrived)
         return curve
 
@@ -103,7 +103,7 @@ def _likeliest(start: FittedCurve, snr: Reals, arrived: Arrived) -> FittedCurve:
     def cost(logs: Reals) -> float:
         # A few frames can part cleanly into good and bad, which an endless steepness would fit.
         tried = curve(logs)
-        pull = (logs[1] - origin[1]) ** 2 / 2
+        pull = 2 * (logs[1] - origin[1]) ** 2
         return _surprise(tried.log_arrival(snr / tried.threshold), arrived) + pull
 
     simplex = origin + np.array([[0, 0], [1 / start.steepness, 0], [0, 0.3]])
@@ -133,7 +133,7 @@ def fit(code: str, modulation: str, frames: int, seed: int) -> Fit:
     curve = FittedCurve(bits, 2.0**bits - 1, 5.0, 1.0)
     curves, counts = {}, []
     for length in LENGTHS:
-        share = min(_POOLING_BYTES / length, 1) ** 0.6
+        share = min(_POOLING_BYTES / length, 1) ** 0.5
         counts.append(_ROUNDS * max(round(frames * share / _ROUNDS), 4))
         curve = curves[length] = trials.flat_curve(length, counts[-1], curve)
     usual = curves[_POOLING_BYTES]

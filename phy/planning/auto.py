@@ -1,0 +1,162 @@
+"""The planner that picks the scheme, the modulations and the codes with the most goodput."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+
+from coopradio.phy.coding import CODES
+from coopradio.phy.constellation import MODULATIONS
+from coopradio.phy.errors import InputError
+from coopradio.phy.link.network import Network
+from coopradio.phy.plan import Plan
+from coopradio.phy.planning import hindsight
+from coopradio.phy.planning.forecast import Forecast, Scored, sounding
+from coopradio.phy.planning.hindsight import SCHEMES, Doubts
+from coopradio.phy.planning.planner import ChannelState, Planner, check_range
+from coopradio.phy.planning.schemes import Choice, Rate, Scheme
+
+if TYPE_CHECKING:
+    Code = str
+    Modulation = str
+else:
+    Code = Literal[CODES]
+    Modulation = Literal[tuple(MODULATIONS)]
+
+_SHORTLIST = 3
+_HOPELESS = 0.02  # payloads a burst
+_LONGEST_SILENCE = 48  # decisions, which the history must cover
+_SHORTEST_SILENCE = 3
+_HOPE = 2.0  # an idle second hop may have grown to this many times its usual SNR
+_FLAWLESS = 1e6
+
+
+@dataclass(frozen=True)
+class Auto(Planner):
+    """The powers are those of `[link]`.
+
+    schemes      those that it may use: direct, multi-hop, af, df and superposition
+    codes        the codes that it may use
+    modulations  the modulations that it may use. A layer is BPSK or QPSK
+    margin_db    what the receivers lose against the error curves, until outcomes say otherwise
+    learn        correct the forecasts from the fate of earlier frames
+    curves       a file from `coopradio fit`, in place of the shipped error curves
+    """
+
+    by_carrier: ClassVar[bool] = False
+    sounds_relays: ClassVar[bool] = True
+
+    schemes: tuple[Scheme, ...] = SCHEMES
+    codes: tuple[Code, ...] = CODES
+    modulations: tuple[Modulation, ...] = tuple(MODULATIONS)
+    margin_db: float = 0.5
+    learn: bool = True
+    curves: str | None = None
+
+    def check(self, network: Network) -> None:
+        check_range("margin_db", self.margin_db, -30, 30)
+        for key in ("schemes", "codes", "modulations"):
+            if not getattr(self, key):
+                raise InputError(
+                    f"planner.{key} is empty. Name at least one, or leave the key out."
+                )
+        if set(self.schemes) == {"superposition"} and not {"bpsk", "qpsk"} & set(self.modulations):
+            raise InputError('A layer is BPSK or QPSK. Add "qpsk" to planner.modulations.')
+        if "direct" not in self.schemes and not network.relays:
+            raise InputError('link.relays is 0. Raise it, or add "direct" to planner.schemes.')
+        self._forecast(network)
+
+    def plan(self, state: ChannelState, network: Network) -> Plan | None:
+        forecast, doubts = self._forecast(network), hindsight.doubts(state)
+        history = state.history if self.learn else ()
+        corrections = hindsight.corrections_db(forecast, history, self.margin_db)
+        gains = {each: 10 ** ((corrections[each] - self.margin_db) / 10) for each in self.schemes}
+        options = [_best_with(forecast, state, relay, gains, doubts) for relay in _shortlist(state)]
+        goodput, choice = max(options, key=lambda scored: scored[0])
+        # Uncoded, a frame that the relay got wrong is still mostly right, and worth having.
+        wary = choice.first.code == "none"
+        plan = choice.plan(network, "df", "weighted") if wary else choice.plan(network)
+        if goodput > _HOPELESS / forecast.samples(plan):
+            plan = replace(plan, notes=(f"the scheme was {choice.scheme}",))
+        elif state.history:
+            plan = replace(network.fallback, notes=("no scheme was expected to deliver",))
+        else:
+            return None
+        if state.history and set(self.schemes) != {"direct"}:
+            for relay in _idle_relays(state, plan):
+                if _worth_sounding(forecast, state, relay, gains, doubts, plan, goodput):
+                    return sounding(plan, relay)
+        return plan
+
+    def _forecast(self, network: Network) -> Forecast:
+        rates = (Rate(code, MODULATIONS[each]) for code in self.codes for each in self.modulations)
+        return _forecast(network, tuple(dict.fromkeys(rates)), self.curves)
+
+
+_forecast = lru_cache(maxsize=16)(Forecast)
+
+
+def _shortlist(state: ChannelState) -> list[int | None]:
+    """No relay, and the few whose hops would carry most, one after the other."""
+    first, second = (np.log1p(hop).mean(axis=1) for hop in (state.sr, state.rd))
+    in_series = first * second / np.maximum(first + second, 1e-30)
+    ranked = np.argsort(-in_series, kind="stable")[:_SHORTLIST]
+    return [None, *(int(relay) for relay in ranked if in_series[relay] > 0)]
+
+
+def _best_with(
+    forecast: Forecast,
+    state: ChannelState,
+    relay: int | None,
+    gains: dict[Scheme, float],
+    doubts: Doubts,
+) -> Scored:
+    """The best choice by way of one relay, or of none."""
+    scored = [
+        forecast.best(scheme, hindsight.hops_of(forecast, state, relay, gain, doubts), relay or 0)
+        for scheme, gain in gains.items()
+        if (scheme == "direct") == (relay is None)
+    ]
+    nothing = 0.0, Choice("direct", forecast.rates[0], forecast.rates[0])
+    return max(scored, key=lambda each: each[0], default=nothing)
+
+
+def _silence(state: ChannelState, relay: int) -> int:
+    """The decisions since a relay last had a slot."""
+    for age, past in enumerate(reversed(state.history)):
+        if relay in past.plan.relay_loadings:
+            return age
+    return _LONGEST_SILENCE
+
+
+def _idle_relays(state: ChannelState, plan: Plan) -> list[int]:
+    """The relays that hear the source and have no slot, the longest silent first."""
+    silences = {
+        relay: silence
+        for relay, heard in enumerate(state.sr.any(axis=1))
+        if heard and relay not in plan.relay_loadings
+        if (silence := _silence(state, relay)) >= _SHORTEST_SILENCE
+    }
+    return sorted(silences, key=lambda relay: -silences[relay])
+
+
+def _worth_sounding(
+    forecast: Forecast,
+    state: ChannelState,
+    relay: int,
+    gains: dict[Scheme, float],
+    doubts: Doubts,
+    plan: Plan,
+    goodput: float,
+) -> bool:
+    """Whether what an idle relay might have added by now outweighs the airtime of asking it.
+
+    Its second hop is hoped to be better than usual, and after a long silence, flawless.
+    """
+    silence, rd = _silence(state, relay), state.rd.copy()
+    usual = np.mean([past.state.rd[relay] for past in state.history])
+    rd[relay] = _FLAWLESS if silence >= _LONGEST_SILENCE else _HOPE * max(usual, rd[relay].mean())
+    hoped, _ = _best_with(forecast, replace(state, rd=rd), relay, gains, doubts)
+    cost = forecast.sounding_samples / (forecast.samples(plan) + forecast.sounding_samples)
+    return (hoped - goodput) * silence / 4 > goodput * cost

@@ -1,0 +1,129 @@
+"""The chance that a frame arrives, from the SNR on each carrier.
+
+The carriers' SNRs become one effective SNR, that of a flat channel which would do as well. Its
+ratio to a curve's threshold is the *headroom*, and the headrooms of two copies of a frame add.
+Every SNR here is linear, with the carriers on its last axis.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
+from coopradio.phy.kernel import Reals
+
+_GUMBEL_DEVIATION = np.pi / np.sqrt(6)
+_MOST_DOUBT = 0.5
+
+
+class ErrorCurve(Protocol):
+    """The frames of one length, code and modulation."""
+
+    @property
+    def bits(self) -> Any: ...
+
+    @property
+    def spread(self) -> bool: ...
+
+    def headroom(self, snr: Reals) -> Reals: ...
+
+    def log_arrival(self, headroom: Reals, doubt: ArrayLike = 0) -> Reals:
+        """ln P(the frame arrives). `doubt` is the relative deviation of the true SNR."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedCurve:
+    """P(arrival) = 2^−exp(steepness·(1 − headroom)). The fields may be arrays, for many curves.
+
+    This is (1 − a·exp(−bγ))^ℓ of Yamaura 2013, eq. 48, for a frame of many bits ℓ, with
+    b = steepness/threshold and a = exp(steepness)·ln 2/ℓ. Unlike that form, it needs no cap.
+
+    threshold  the SNR at which half of the frames arrive
+    pooling    β of `effective_snr`
+    """
+
+    bits: Any
+    threshold: Any
+    steepness: Any
+    pooling: Any
+    spread: bool = False
+
+    def headroom(self, snr: Reals) -> Reals:
+        return effective_snr(snr, self.pooling, self.spread) / self.threshold
+
+    def log_arrival(self, headroom: Reals, doubt: ArrayLike = 0) -> Reals:
+        # The curve is a Gumbel distribution's, to whose variance the doubt adds.
+        width = np.hypot(1 / self.steepness, np.minimum(doubt, _MOST_DOUBT) / _GUMBEL_DEVIATION)
+        return -np.log(2) * np.exp(np.clip((1 - headroom) / width, -700, 50))
+
+    def required_snr(self, fer: float) -> Any:
+        """The SNR at which a share `fer` of the frames is lost."""
+        return self.threshold * (1 - np.log(-np.log2(1 - fer)) / self.steepness)
+
+    def __getitem__(self, index: Any) -> "FittedCurve":
+        return replace(self, **{name: getattr(self, name)[index] for name in _ARRAYS})
+
+
+_ARRAYS = ("bits", "threshold", "steepness", "pooling")
+
+
+def stacked(curves: Sequence[FittedCurve]) -> FittedCurve:
+    """Several curves as one, along a new axis."""
+    arrays = {name: np.array([getattr(curve, name) for curve in curves]) for name in _ARRAYS}
+    return replace(curves[0], **arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class UncodedCurve:
+    """`frame_bits` bits of BPSK or square QAM with no code. On a flat channel it is exact.
+
+    Its threshold is where the noise's deviation equals half the distance between points.
+    """
+
+    bits: int
+    frame_bits: float
+    spread: bool = False
+
+    def headroom(self, snr: Reals) -> Reals:
+        unit = HALF_SPACING[self.bits] ** -2
+        return effective_snr(snr, unit, self.spread) / unit
+
+    def log_arrival(self, headroom: Reals, doubt: ArrayLike = 0) -> Reals:
+        top = TOP_LEVELS[self.bits, 0]
+        axes = min(self.bits, 2) * self.frame_bits / self.bits
+        return axes * np.log1p(-2 * top / (top + 1) * ndtr(-np.sqrt(2 * headroom)))
+
+
+def effective_snr(snr: Reals, pooling: ArrayLike, spread: bool) -> Reals:
+    """−β·ln mean exp(−γ/β) under OFDM, and the MMSE equaliser's SINR under SC-FDE.
+
+    A small β heeds only the weakest carrier, and a large one takes the mean.
+
+    >>> [effective_snr(np.array([1.0, 3.0]), beta, False).round(2).item() for beta in (1e-3, 1e3)]
+    [1.0, 2.0]
+    """
+    if spread:
+        lost = 1 / (1 + snr)
+        return (snr * lost).sum(axis=-1) / lost.sum(axis=-1)
+    least = snr.min(axis=-1)
+    exponent = np.maximum((least[..., None] - snr) / np.asarray(pooling)[..., None], -50)
+    return least - pooling * np.log(np.exp(exponent).sum(axis=-1) / snr.shape[-1])
+
+
+def basic_layer_snr(snr: Reals, split: Reals, bits: int, spread: bool) -> Reals:
+    """The SNR at which a lone layer would err as often as the basic one does under the other.
+
+    In 4/16-QAM the other layer pushes half of the bits towards the boundary and half away
+    (Yamaura 2013, eq. 32). In 2/4-QAM the layers do not meet.
+    """
+    if spread:
+        snr = effective_snr(snr, 0, spread)[..., None]
+    if bits == 1:
+        return snr * (1 - split)
+    own, other = np.sqrt(snr * (1 - split)), np.sqrt(snr * split)
+    errors = (ndtr(other - own) + ndtr(-other - own)) / 2
+    return ndtri(np.clip(errors, 1e-300, 0.5)) ** 2

@@ -1,0 +1,111 @@
+"""The goodput that every scheme and rate is expected to reach, with all airtime charged."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from coopradio.phy.kernel import Reals
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.timetable import timetable
+from coopradio.phy.ofdm.header import MAX_SYMBOLS
+from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.planning import schemes
+from coopradio.phy.planning.curve_table import fitted_curve
+from coopradio.phy.planning.error_curves import FittedCurve, stacked
+from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, Scheme
+
+# The burst's head, measured through our receiver. tests/phy/planning/test_auto.py holds it to that.
+HEAD_CURVES = {
+    "normal": FittedCurve(1, threshold=0.52, steepness=6.5, pooling=2.0),
+    "long": FittedCurve(1, threshold=0.17, steepness=6.5, pooling=1.0),
+}
+
+_SPLITS = np.array([0.02, 0.04, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5])
+
+Scored = tuple[float, Choice]
+"""A choice, after its goodput in payloads a sample."""
+
+
+def sounding(plan: Plan, relay: int) -> Plan:
+    """The plan with one more slot, in which a relay sends only enough to measure its link."""
+    silent = Forwarding(relay, "df", np.zeros(len(plan.bits)))
+    return replace(plan, slots=[*plan.slots, [silent]])
+
+
+class Forecast:
+    """The rates that one network may use, each with its error curve and its airtime."""
+
+    def __init__(self, network: Network, rates: Sequence[Rate], curves: str | None) -> None:
+        self._network, self.rates = network, list(rates)
+        length, spread = network.payload_bytes, network.grid.spread
+        self._curves = stacked([fitted_curve(*rate, length, spread, curves) for rate in rates])
+        # A frame's airtime is a part for the source's rate plus a part for the relay's.
+        self._source = np.array([self._airtime(Choice("direct", rate, rate)) for rate in rates])
+        both = np.array([self._airtime(Choice("df", rate, rate)) for rate in rates])
+        self._relay = both - np.where(np.isfinite(both), self._source, 0)
+        self._same_code = np.array([[a.code == b.code for b in rates] for a in rates])
+
+    def _airtime(self, choice: Choice) -> float:
+        return self.samples(choice.plan(self._network))
+
+    def samples(self, plan: Plan) -> float:
+        """A frame's airtime with its guard, or infinity if a burst would be too long."""
+        table = timetable(self._network, plan, self._network.payload_bytes)
+        if any(turn.symbols > MAX_SYMBOLS for turn in table.turns.values()):
+            return np.inf
+        return table.samples + self._network.guard_samples
+
+    @cached_property
+    def sounding_samples(self) -> float:
+        """What a `sounding` adds to a frame."""
+        fastest = self.rates[self._source.argmin()]
+        plan = Choice("direct", fastest, fastest).plan(self._network)
+        return self.samples(sounding(plan, 0)) - self.samples(plan)
+
+    def hop(self, snr: Reals, from_source: bool, doubt: float) -> Hop:
+        """A link with this SNR at reference power, at which every head is sent."""
+        heard = schemes.arrival(HEAD_CURVES[self._network.grid.preamble], Hop(snr, doubt=doubt))
+        power = schemes.powers(self._network)[not from_source]
+        return Hop(snr * power, heard * snr.any(axis=-1), doubt)
+
+    def delivered(self, choice: Choice, hops: Hops) -> Reals:
+        """The payloads that one burst is expected to deliver."""
+        first, second = (self._curves[self.rates.index(r)] for r in (choice.first, choice.second))
+        return choice.delivered(first, second, hops)
+
+    def best(self, scheme: Scheme, hops: Hops, relay: int = 0) -> Scored:
+        """A scheme's best settings. Tables have the source's rate down and the relay's across."""
+        curves, samples = self._curves, self._source[:, None] + self._relay
+        match scheme:
+            case "direct":
+                table = np.diag(schemes.arrival(curves, hops.sd) / self._source)
+            case "af":
+                table = np.diag(schemes.amplified(curves, hops)) / samples
+            case "multi-hop":
+                table = schemes.multi_hop(curves[:, None], curves, hops) / samples
+            case "df":
+                table = schemes.decoded(curves[:, None], curves, hops) * self._same_code / samples
+            case "superposition":
+                return self._best_layers(hops, relay)
+        first, second = np.unravel_index(table.argmax(), table.shape)
+        choice = Choice(scheme, self.rates[first], self.rates[second], relay)
+        return float(table[first, second]), choice
+
+    def _best_layers(self, hops: Hops, relay: int) -> Scored:
+        best = 0.0, Choice("direct", self.rates[0], self.rates[0])
+        relayed = schemes.relayed_layer(self._curves, hops)
+        for bits in (1, 2):
+            rows = np.flatnonzero(self._curves.bits == bits)
+            if not len(rows):
+                continue
+            shares = schemes.log_layer_share(self._curves[rows, None], hops, bits, _SPLITS)
+            table = 2 * np.exp(shares.max(axis=1))[:, None] * relayed
+            table /= self._source[rows, None] + self._relay
+            row, second = np.unravel_index(table.argmax(), table.shape)
+            if table[row, second] > best[0]:
+                first, split = self.rates[rows[row]], float(_SPLITS[shares[row].argmax()])
+                choice = Choice("superposition", first, self.rates[second], relay, split)
+                best = float(table[row, second]), choice
+        return best
