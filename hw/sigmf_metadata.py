@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coopradio.phy.errors import InputError
-from coopradio.scenario.text import excerpt
+from coopradio.scenario.text import SAVE_AS_UTF8, UNREADABLE, excerpt
 
 FORMAT_VERSION = 1
 MAX_METADATA_BYTES = 64 * 2**20
@@ -136,6 +136,8 @@ def _parse_json(text: str, origin: str) -> Any:
                     raise InputError(f"{origin} gives {excerpt(key)} two values. Keep one.")
         return fields
 
+    if not text.strip():
+        raise InputError(f"{origin} is empty. Copy it again.")
     too_deep = InputError(
         f"{origin} nests deeper than the limit of {MAX_METADATA_DEPTH} levels. Flatten it."
     )
@@ -146,21 +148,18 @@ def _parse_json(text: str, origin: str) -> Any:
     except RecursionError:
         raise too_deep from None
     except json.JSONDecodeError as error:
-        raise InputError(
-            f"{origin}, line {error.lineno}: not valid JSON ({error.msg}). Correct it, or copy "
-            "the file again. JSON has straight double quotes, no comments and no trailing commas."
-        ) from None
+        fix = "Copy it again, or correct it: straight quotes, no comments, no trailing commas."
+        if UNREADABLE in text[max(error.pos - 1, 0) : error.pos + 1]:
+            fix = SAVE_AS_UTF8
+        place = f"{origin}, line {error.lineno}"
+        raise InputError(f"{place}: not valid JSON ({error.msg}). {fix}") from None
     except ValueError:
         raise InputError(f"{origin} holds a number with too many digits. Correct it.") from None
-    level = [document]
+    level = [document] if isinstance(document, dict | list) else []
     for _ in range(MAX_METADATA_DEPTH):
         inside = (item.values() if isinstance(item, dict) else item for item in level)
         level = [
-            child
-            for children in inside
-            if not isinstance(children, str | int | float | None)
-            for child in children
-            if isinstance(child, dict | list)
+            child for children in inside for child in children if isinstance(child, dict | list)
         ]
     if level:
         raise too_deep

@@ -40,7 +40,9 @@ def _in_order(table: Table) -> list[str]:
         if not found or (found[1] == "sd" and found[2]):
             links = ["sd", "sr0", "rd0", "sr1", "rd1"] if numbered else ["sd", "sr", "rd"]
             hint = nearest(name, links + [f"{link}_db" for link in links])
-            raise table.bad_header(f'unknown column "{excerpt(name)}". {hint}')
+            raise table.bad_header(
+                f'unknown column "{excerpt(name)}". {hint} Rename it or delete it.'
+            )
         link = found[1]
         if link != "sd":
             relay = int(found[2] or 0)

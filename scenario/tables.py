@@ -14,15 +14,17 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Reals
 from coopradio.scenario.text import SAVE_AS_UTF8, UNREADABLE, excerpt, plain
 
+MAX_LINES = 2**20  # a full spreadsheet, blank rows included
 MAX_LINE_CHARACTERS = 4096
 MAX_TITLE_LINES = 1000
 
 _INDEX_NAMES = ("", "#", "carrier", "subcarrier", "index", "unnamed:_0")
+_UNITS = ("db", "lin", "linear", "ns", "deg")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf(?:inity)?|nan)", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 # A spreadsheet's #N/A, #DIV/0! or ##### is a bad cell, and must not vanish as a comment.
-_COMMENT = re.compile(r'"?#(?!N/?[AVD]\b|[A-Z/0]++[!?]|#{2,}+[,;\t])')
+_COMMENT = re.compile(r'```|"?#(?!N/?[AVD]\b|[A-Z/0]++[!?]|#{2,}+[,;\t])')
 
 
 class _Line(NamedTuple):
@@ -58,6 +60,10 @@ class Table:
     def bad_cell(self, name: str, row: int, problem: str) -> InputError:
         cell = self.columns[name][row]
         problem = f'"{excerpt(cell)}" {problem}' if cell else "the cell is empty. Fill it in."
+        if row == 0 and any(
+            cells[0].strip("([])").lower() in _UNITS for cells in self.columns.values()
+        ):
+            problem = "this is a row of units. Delete it, and end the names in them, as in _db."
         column = excerpt(name) or "with no name"
         return InputError(f"{self.origin}, line {self.lines[row]}, column {column}: {problem}")
 
@@ -68,7 +74,7 @@ class Table:
 
     def numbers(self, name: str) -> Reals:
         """A column's values, which may be infinite but are never NaN."""
-        values = np.array([self._number(name, row) for row in range(len(self.lines))])
+        values = np.array([self.number(name, row) for row in range(len(self.lines))])
         self.require(name, ~np.isnan(values), "is not a number. Give a value, or delete the row.")
         return values
 
@@ -84,6 +90,8 @@ class Table:
         names = [name for name in self.columns if name in (*_INDEX_NAMES, *more_names)]
         for name in names:
             if not self.counts_up(name):
+                if name:
+                    self.numbers(name)  # a cell that is no number is the likelier cause
                 raise self.bad_header(
                     f'the column "{name}" does not count up by one. Sort the rows and add any '
                     "that are missing, or delete the column."
@@ -103,7 +111,7 @@ class Table:
             if cell.count(max(".,", key=cell.rfind)) == 1
         }
 
-    def _number(self, name: str, row: int) -> float:
+    def number(self, name: str, row: int) -> float:
         cell = self.columns[name][row]
         if thousands := _THOUSANDS.fullmatch(cell):
             mark, marks = thousands[1], self._decimal_marks
@@ -130,6 +138,8 @@ def parse_table(text: str, origin: str, header_words: str, max_rows: int) -> Tab
     >>> parse_table("Run 7\\nA; B (dB)\\n1,5; -3", "t.csv", "a|b", 10).columns
     {'a': ['1,5'], 'b_db': ['-3']}
     """
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"{origin} has more than the limit of {MAX_LINES} lines. Shorten it.")
     lines = _lines(plain(text))
     top = list(islice(lines, MAX_TITLE_LINES))
     delimiter = None
@@ -180,7 +190,7 @@ def _find_header(top: list[_Line], known: re.Pattern[str]) -> _Line | None:
         return sum(bool(known.fullmatch(word)) for word in words) / max(len(words), 1)
 
     written = [line for line in top if not line.comment]
-    if written and share(best := max(written, key=share)):
+    if written and share(best := max(written, key=lambda line: (share(line), len(line.words)))):
         return best
     first = next((line for line in written if line.numeric), None)
     if first is None:
@@ -194,12 +204,14 @@ def _find_header(top: list[_Line], known: re.Pattern[str]) -> _Line | None:
 
 def _find_delimiter(header: _Line | None, rows: list[_Line], origin: str) -> str:
     if header:
-        return next((mark for mark in ";,|\t" if mark in header.text.strip(" ")), " ")
+        text = header.text.strip(" ")
+        spaced = " " if len(_names(header, " ", origin)) > 1 else "\t"
+        return next((mark for mark in ";,|\t" if mark in text), spaced)
     line = re.sub(r'"[^"]*"', "0", rows[0].text[:MAX_LINE_CHARACTERS]).strip()
     if ";" in line:
         return ";"
     if re.search(r"\d\s+[-+.\d]", line):
-        return "\t" if "\t" in line else " "
+        return "\t" if "\t" in line or line.endswith(("i", "j")) else " "
     pair = re.compile(r"\s*[-+]?\d+(,\d+(e[-+]?\d+)?)?\s*", re.I)
     if all(pair.fullmatch(row.text) for row in rows):
         for row in rows:

@@ -28,7 +28,7 @@ _COLUMNS = ("re", "im", "gain_db", "phase_deg", "tap", "delay_ns")
 # Wider than the columns, so that a commented "mag, phase" is refused and not taken for re, im.
 _HEADER_WORDS = r"re|real|im|imag|[iq]|tap|(gain|phase|delay|mag|amp|power|angle|time).*"
 _LAYOUT = "Name the columns re,im or gain_db,phase_deg or tap, with delay_ns if you have delays."
-_FINITE = f"is infinite or too large. Keep amplitudes below {MAX_AMPLITUDE:g}."
+_FINITE = f"is NaN, infinite or too large. Keep amplitudes below {MAX_AMPLITUDE:g}."
 
 
 def read_taps(path: Path | str) -> tuple[Taps, Reals | None]:
@@ -74,7 +74,7 @@ def _from_npy(data: bytes, origin: str) -> Taps:
             values = values[:, 0] + 1j * values[:, 1]
         good = np.abs(values) <= MAX_AMPLITUDE
     if not good.all():
-        raise InputError(f"{origin}: tap {np.argmin(good)} is NaN or {_FINITE.removeprefix('is ')}")
+        raise InputError(f"{origin}: tap {np.argmin(good)} {_FINITE}")
     return values
 
 
@@ -86,7 +86,8 @@ def _from_table(table: Table) -> tuple[Taps, Reals | None]:
     for name in table.columns:
         column = _ALIASES.get(name, name)
         if column not in _COLUMNS:
-            raise table.bad_header(f'unknown column "{excerpt(name)}". {nearest(name, _COLUMNS)}')
+            hint = f"{nearest(name, _COLUMNS)} Rename it or delete it."
+            raise table.bad_header(f'unknown column "{excerpt(name)}". {hint}')
         if column in names:
             raise table.bad_header(f"{names[column]} and {name} are the same column. Keep one.")
         names[column] = name
@@ -127,17 +128,16 @@ def _name_columns(table: Table) -> Table:
 
 
 def _complexes(table: Table, name: str) -> Taps:
-    cells = [cell.lower() for cell in table.columns[name]]
-    if not any(re.search(r"[ij]\)?$", cell) for cell in cells):
-        values = table.numbers(name).astype(np.complex128)
-    else:
-        values = np.zeros(len(cells), np.complex128)
-        for row, cell in enumerate(cells):
-            # numpy.savetxt once wrote a negative imaginary part as +-0.1j.
-            text = re.sub(r" ?([-+]) ?", r"\1", " ".join(cell.split())).replace("+-", "-")
-            try:
-                values[row] = complex(re.sub(r"i(?!nf)", "j", text).replace(",", "."))
-            except ValueError:
-                raise table.bad_cell(name, row, "is not a number like 0.3+0.1j.") from None
+    values = np.zeros(len(table.lines), np.complex128)
+    for row, cell in enumerate(table.columns[name]):
+        # numpy.savetxt once wrote a negative imaginary part as +-0.1j.
+        text = re.sub(r" ?([-+]) ?", r"\1", " ".join(cell.lower().split())).replace("+-", "-")
+        if not text.rstrip(")").endswith(("i", "j")):
+            values[row] = table.number(name, row)
+            continue
+        try:
+            values[row] = complex(re.sub(r"i(?!nf)", "j", text).replace(",", "."))
+        except ValueError:
+            raise table.bad_cell(name, row, "is not a number like 0.3+0.1j.") from None
     table.require(name, np.abs(values) <= MAX_AMPLITUDE, _FINITE)
     return values

@@ -99,7 +99,7 @@ def decode(data: bytes, subject: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\0\x1a") if data.strip(b"\0") else text
     if "\0" in text:
         raise InputError(f"{subject} is not text, or is damaged. Save it again as UTF-8 text.")
-    return re.sub(r"\r(?:\r?\n)?", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -112,12 +112,12 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 _TOKENS = re.compile(
-    r"""(?P<comment>\#[^\n]*)
+    r"""(?P<comment>(?:\#|`{3})[^\n]*)  # or the fence of text copied from a web page
     | (?P<string>"{3}(?:[^"\\]|\\.|"(?!""))*+(?:"{3,5})? | '{3}(?:[^']|'(?!''))*+(?:'{3,5})?
         | "(?:[^"\\\n]|\\[^\n])*+" | '[^'\n]*+')
     | ["“”„«](?P<double>[^"“”„«»\n]*+)["“”»] | ['‘’‚](?P<single>[^'‘’‚\n]*+)['‘’]
     | (?P<unclosed>["'“”„«‘’‚][^\n]*)
-    | (?P<code>[^#"'“”„«‘’‚\n]+)""",
+    | (?P<code>(?:[^#"'“”„«‘’‚\n\\]++|\\[^\n]?)++)""",
     re.VERBOSE | re.DOTALL,
 )
 _DECIMAL_COMMA = re.compile(r"\s*+([\w. -]++)=\s*+([-+]?\d++),(\d++(?:e[-+]?\d++)?)\s*+")
