@@ -6,14 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize, minimize_scalar
 
+from coopradio.phy.codewords import decoded
 from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.kernel import Reals
-from coopradio.phy.link.decoder import decode
 from coopradio.phy.link.encoder import encode
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.curve_table import Fit
 from coopradio.phy.planning.error_curves import FittedCurve
+from coopradio.phy.superposition import basic_llr
 
 CARRIERS = 48
 LENGTHS = (16, 64, 200, 500, 1500, 3236, 4046, 16000)
@@ -29,16 +30,20 @@ Arrived = NDArray[np.bool_]
 
 
 def frames_arrive(plan: Plan, payload_bytes: int, snr: Reals, rng: np.random.Generator) -> Arrived:
-    """Send a random frame through each row of SNRs (frames, carriers), known to the receiver."""
+    """Send a random frame through each row of SNRs (frames, carriers), known to the receiver.
+
+    Of two layers only the basic one is decoded, with the other unknown.
+    """
     arrived = []
     step = max(_BATCH_BYTES // payload_bytes, 1)
     for first in range(0, len(snr), step):
         rows = snr[first : first + step].astype(np.float32)
-        sent = encode([rng.bytes(payload_bytes) for _ in rows], plan, 0)
+        sent = encode([rng.bytes(payload_bytes) for _ in range(len(rows) * plan.layers)], plan, 0)
         w = np.broadcast_to(rows[:, None], sent.shape).copy()
         noise = rng.standard_normal((*sent.shape, 2), np.float32).view(np.complex64)[..., 0]
-        llr = plan.loading.demap(Observation(sent + noise / np.sqrt(2 * w), w))
-        arrived += [ok for _, ok in decode(llr, plan, payload_bytes, 0)]
+        seen = Observation(sent + noise / np.sqrt(2 * w), w)
+        llr = plan.loading.demap(seen) if plan.layers == 1 else basic_llr(seen, plan)
+        arrived += decoded(llr, plan.code, payload_bytes, 0).ok.tolist()
     return np.array(arrived)
 
 

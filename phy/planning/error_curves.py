@@ -117,8 +117,9 @@ def effective_snr(snr: Reals, pooling: ArrayLike, spread: bool) -> Reals:
 def basic_layer_snr(snr: Reals, split: Reals, bits: int, spread: bool) -> Reals:
     """The SNR at which a lone layer would err as often as the basic one does under the other.
 
-    In 4/16-QAM the other layer pushes half of the bits towards the boundary and half away
-    (Yamaura 2013, eq. 32). In 2/4-QAM the layers do not meet.
+    In 2/4-QAM the layers do not meet. In 4/16-QAM the other layer pushes half of the bits towards
+    the boundary and half away (Yamaura 2013, eq. 32). Where only a strong code can work, its soft
+    decisions do better than that, and see the other layer as Gaussian noise (eq. 60).
     """
     if spread:
         snr = effective_snr(snr, 0, spread)[..., None]
@@ -126,4 +127,4 @@ def basic_layer_snr(snr: Reals, split: Reals, bits: int, spread: bool) -> Reals:
         return snr * (1 - split)
     own, other = np.sqrt(snr * (1 - split)), np.sqrt(snr * split)
     errors = (ndtr(other - own) + ndtr(-other - own)) / 2
-    return ndtri(np.clip(errors, 1e-300, 0.5)) ** 2
+    return np.maximum(ndtri(np.clip(errors, 1e-300, 0.5)) ** 2, own**2 / (1 + other**2))

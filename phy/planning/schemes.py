@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from coopradio.phy.kernel import Reals
 from coopradio.phy.link.network import Network
@@ -61,16 +62,26 @@ def amplified(first: ErrorCurve, hops: Hops) -> Reals:
 
 
 def decoded(first: ErrorCurve, second: ErrorCurve, hops: Hops) -> Reals:
-    """The relay forwards the codeword, and the destination joins both copies.
-
-    It counts on the relay only when that has the whole frame right.
-    """
+    """The relay forwards the frames that it has right, and the destination joins both copies."""
     sd, sr, rd = hops
-    alone = second.headroom(rd.snr)
-    added = first.headroom(sd.snr) + alone
-    both = np.where(first.bits == second.bits, first.headroom(sd.snr + rd.snr), added)
     relayed = Hop(rd.snr, arrival(first, sr) * rd.heard, rd.doubt)
-    return _either_or_both(first, sd, relayed, alone, both)
+    return _either_or_both(
+        first, sd, relayed, second.headroom(rd.snr), _joined(first, second, hops)
+    )
+
+
+def decoded_blindly(first: ErrorCurve, second: ErrorCurve, hops: Hops) -> Reals:
+    """The relay forwards its errors too. Each does harm unless the direct copy outvotes it."""
+    direct, relayed = first.headroom(hops.sd.snr), second.headroom(hops.rd.snr)
+    harmful = ndtr((relayed - direct) / np.sqrt((relayed + direct) / 2 + 1e-30))
+    at_relay = first.log_arrival(first.headroom(hops.sr.snr))
+    return np.exp(harmful * at_relay + first.log_arrival(_joined(first, second, hops)))
+
+
+def _joined(first: ErrorCurve, second: ErrorCurve, hops: Hops) -> Reals:
+    """The headroom of both copies: by MRC in one modulation, and by adding LLRs in two."""
+    added = first.headroom(hops.sd.snr) + second.headroom(hops.rd.snr)
+    return np.where(first.bits == second.bits, first.headroom(hops.sd.snr + hops.rd.snr), added)
 
 
 def _either_or_both(curve: ErrorCurve, sd: Hop, relayed: Hop, alone: Reals, both: Reals) -> Reals:

@@ -9,6 +9,7 @@ import numpy as np
 
 from coopradio.phy.coding import code_named
 from coopradio.phy.framing import frame_bits
+from coopradio.phy.kernel import Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning import schemes
@@ -42,10 +43,16 @@ def amc_table(code: str, payload_bytes: int, curves: str | None = None) -> dict[
     }
 
 
-def throughput(choice: Choice, first: ErrorCurve, second: ErrorCurve, hops: Hops) -> np.ndarray:
-    """Data bits for each payload symbol of source and relay. No burst's head is charged."""
+def rate_bits(choice: Choice) -> float:
+    """One layer's data bits for each payload symbol of source and relay. No head is charged."""
     symbols = 1 / choice.first.bits + (choice.scheme != "direct") / choice.second.bits
-    return choice.delivered(first, second, hops) * code_named(choice.first.code).rate / symbols
+    return code_named(choice.first.code).rate / symbols
+
+
+def throughput(choice: Choice, first: ErrorCurve, second: ErrorCurve, hops: Hops) -> Reals:
+    """The bits a symbol that are expected to arrive. Under df the relay checks nothing."""
+    delivered = schemes.decoded_blindly if choice.scheme == "df" else choice.delivered
+    return delivered(first, second, hops) * rate_bits(choice)
 
 
 def _hops(state: ChannelState, relay: int | None, network: Network) -> Hops:
