@@ -156,7 +156,8 @@ def _sweep(graph: Graph, beliefs: Levels, messages: Levels, work: Levels, back: 
         for lane in range(0, _SPAN, _WIDTH):
             signs = parity = total = _all(0)
             for e in range(edges):
-                belief = _load(beliefs, ROW * row[start + e] + _turned(lane, turn[start + e]))
+                edge = np.uint64(start + e)  # unsigned, to spare numba its test for negatives
+                belief = _load(beliefs, ROW * row[edge] + _turned(lane, turn[edge]))
                 said = belief - _load(messages, _SPAN * (start + e) + lane)
                 signs, parity = signs ^ said, parity ^ belief
                 _store(work, heard + _WIDTH * e, said)

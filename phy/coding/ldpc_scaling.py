@@ -44,4 +44,4 @@ def _claimed_bits(sizes: Floats, scale: float) -> float:
         size = min(max(size, np.float32(1e-3)), np.float32(1e3))
         square = size * size
         doubt += one / (one + square * (np.float32(0.17) + np.float32(0.0145) * square))
-    return 1 - doubt / len(sizes)
+    return 1 - float(doubt) / len(sizes)
