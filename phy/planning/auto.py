@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from operator import itemgetter
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -11,11 +12,11 @@ from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import Plan
-from coopradio.phy.planning import hindsight
 from coopradio.phy.planning.forecast import Forecast, Scored, sounding
-from coopradio.phy.planning.hindsight import SCHEMES, Doubts
+from coopradio.phy.planning.hindsight import corrections_db
+from coopradio.phy.planning.outlook import Outlook, outlook
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
-from coopradio.phy.planning.schemes import Choice, Rate, Scheme
+from coopradio.phy.planning.schemes import SCHEMES, Choice, Rate, Scheme
 
 if TYPE_CHECKING:
     Code = str
@@ -29,6 +30,7 @@ _HOPELESS = 0.02  # payloads a burst
 _LONGEST_SILENCE = 48  # decisions, which the history must cover
 _SHORTEST_SILENCE = 3
 _HOPE = 2.0  # an idle second hop may have grown to this many times its usual SNR
+_ODDS_OF_HOPE = 0.25
 _FLAWLESS = 1e6
 
 
@@ -68,12 +70,11 @@ class Auto(Planner):
         self._forecast(network)
 
     def plan(self, state: ChannelState, network: Network) -> Plan | None:
-        forecast, doubts = self._forecast(network), hindsight.doubts(state)
-        history = state.history if self.learn else ()
-        corrections = hindsight.corrections_db(forecast, history, self.margin_db)
-        gains = {each: 10 ** ((corrections[each] - self.margin_db) / 10) for each in self.schemes}
-        options = [_best_with(forecast, state, relay, gains, doubts) for relay in _shortlist(state)]
-        goodput, choice = max(options, key=lambda scored: scored[0])
+        forecast = self._forecast(network)
+        corrections = corrections_db(forecast, state, self.margin_db) if self.learn else {}
+        gains = {s: 10 ** ((corrections.get(s, 0) - self.margin_db) / 10) for s in self.schemes}
+        judge = _Judge(forecast, outlook(state), gains)
+        goodput, choice = max(map(judge.best, _shortlist(state)), key=itemgetter(0))
         # Uncoded, a frame that the relay got wrong is still mostly right, and worth having.
         wary = choice.first.code == "none"
         plan = choice.plan(network, "df", "weighted") if wary else choice.plan(network)
@@ -84,8 +85,8 @@ class Auto(Planner):
         else:
             return None
         if state.history and set(self.schemes) != {"direct"}:
-            for relay in _idle_relays(state, plan):
-                if _worth_sounding(forecast, state, relay, gains, doubts, plan, goodput):
+            for relay in _idle_relays(state, plan)[:_SHORTLIST]:
+                if judge.worth_sounding(relay, plan, goodput):
                     return sounding(plan, relay)
         return plan
 
@@ -103,23 +104,6 @@ def _shortlist(state: ChannelState) -> list[int | None]:
     in_series = first * second / np.maximum(first + second, 1e-30)
     ranked = np.argsort(-in_series, kind="stable")[:_SHORTLIST]
     return [None, *(int(relay) for relay in ranked if in_series[relay] > 0)]
-
-
-def _best_with(
-    forecast: Forecast,
-    state: ChannelState,
-    relay: int | None,
-    gains: dict[Scheme, float],
-    doubts: Doubts,
-) -> Scored:
-    """The best choice by way of one relay, or of none."""
-    scored = [
-        forecast.best(scheme, hindsight.hops_of(forecast, state, relay, gain, doubts), relay or 0)
-        for scheme, gain in gains.items()
-        if (scheme == "direct") == (relay is None)
-    ]
-    nothing = 0.0, Choice("direct", forecast.rates[0], forecast.rates[0])
-    return max(scored, key=lambda each: each[0], default=nothing)
 
 
 def _silence(state: ChannelState, relay: int) -> int:
@@ -141,22 +125,38 @@ def _idle_relays(state: ChannelState, plan: Plan) -> list[int]:
     return sorted(silences, key=lambda relay: -silences[relay])
 
 
-def _worth_sounding(
-    forecast: Forecast,
-    state: ChannelState,
-    relay: int,
-    gains: dict[Scheme, float],
-    doubts: Doubts,
-    plan: Plan,
-    goodput: float,
-) -> bool:
-    """Whether what an idle relay might have added by now outweighs the airtime of asking it.
+@dataclass(frozen=True)
+class _Judge:
+    """`gains` has the schemes that may be used, each with its factor on every SNR."""
 
-    Its second hop is hoped to be better than usual, and after a long silence, flawless.
-    """
-    silence, rd = _silence(state, relay), state.rd.copy()
-    usual = np.mean([past.state.rd[relay] for past in state.history])
-    rd[relay] = _FLAWLESS if silence >= _LONGEST_SILENCE else _HOPE * max(usual, rd[relay].mean())
-    hoped, _ = _best_with(forecast, replace(state, rd=rd), relay, gains, doubts)
-    cost = forecast.sounding_samples / (forecast.samples(plan) + forecast.sounding_samples)
-    return (hoped - goodput) * silence / 4 > goodput * cost
+    forecast: Forecast
+    outlook: Outlook
+    gains: dict[Scheme, float]
+
+    def best(self, relay: int | None) -> Scored:
+        """The best choice by way of one relay, or of none."""
+        forecast = self.forecast
+        scored = [
+            forecast.best(scheme, forecast.hops(self.outlook, relay, gain), relay or 0)
+            for scheme, gain in self.gains.items()
+            if (scheme == "direct") == (relay is None)
+        ]
+        nothing = 0.0, Choice("direct", forecast.rates[0], forecast.rates[0])
+        return max(scored, key=itemgetter(0), default=nothing)
+
+    def worth_sounding(self, relay: int, plan: Plan, goodput: float) -> bool:
+        """Whether what an idle relay might have added by now outweighs the airtime of asking it.
+
+        Its second hop is hoped to be better than usual, and after a long silence, flawless.
+        """
+        state, doubts = self.outlook
+        silence, rd, doubts = _silence(state, relay), state.rd.copy(), doubts.copy()
+        usual = np.mean([past.state.rd[relay] for past in state.history])
+        rd[relay] = (
+            _HOPE * max(usual, rd[relay].mean()) if silence < _LONGEST_SILENCE else _FLAWLESS
+        )
+        doubts[1 + len(rd) + relay] = 0
+        hoped, _ = replace(self, outlook=Outlook(replace(state, rd=rd), doubts)).best(relay)
+        extra = self.forecast.sounding_samples
+        cost = goodput * extra / (self.forecast.samples(plan) + extra)
+        return (hoped - goodput) * _ODDS_OF_HOPE * silence > cost

@@ -14,6 +14,7 @@ from coopradio.phy.plan import Forwarding, Plan
 from coopradio.phy.planning import schemes
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import FittedCurve, stacked
+from coopradio.phy.planning.outlook import Outlook
 from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, Scheme
 
 # The burst's head, measured through our receiver. tests/phy/planning/test_auto.py holds it to that.
@@ -64,7 +65,18 @@ class Forecast:
         plan = Choice("direct", fastest, fastest).plan(self._network)
         return self.samples(sounding(plan, 0)) - self.samples(plan)
 
-    def hop(self, snr: Reals, from_source: bool, doubt: float) -> Hop:
+    def hops(self, outlook: Outlook, relay: int | None, gain: Reals | float) -> Hops:
+        """The links by way of one relay, or of none, each `gain` times as strong as expected."""
+        state, doubts = outlook
+        sd = self._hop(state.sd * gain, True, doubts[0])
+        if relay is None:
+            return Hops(sd, sd, sd)
+        sr = self._hop(state.sr[relay] * gain, True, doubts[1 + relay])
+        return Hops(
+            sd, sr, self._hop(state.rd[relay] * gain, False, doubts[1 + len(state.sr) + relay])
+        )
+
+    def _hop(self, snr: Reals, from_source: bool, doubt: float) -> Hop:
         """A link with this SNR at reference power, at which every head is sent."""
         heard = schemes.arrival(HEAD_CURVES[self._network.grid.preamble], Hop(snr, doubt=doubt))
         power = schemes.powers(self._network)[not from_source]

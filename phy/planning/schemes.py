@@ -5,7 +5,7 @@ and links broadcast, so one call weighs many rates or many channels.
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import ndtr
@@ -16,6 +16,7 @@ from coopradio.phy.plan import Combining, Forwarding, Mode, Plan
 from coopradio.phy.planning.error_curves import ErrorCurve, basic_layer_snr
 
 Scheme = Literal["direct", "multi-hop", "af", "df", "superposition"]
+SCHEMES: tuple[Scheme, ...] = get_args(Scheme)
 
 
 @dataclass(frozen=True, eq=False)
