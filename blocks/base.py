@@ -1,12 +1,14 @@
 """What every coopradio block shares: its life cycle, and that no exception leaves it hanging."""
 
+import ctypes
 from collections.abc import Callable, Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from coopradio.blocks import failure
 from coopradio.blocks.node import Node
@@ -23,9 +25,26 @@ _BUFFER_ITEMS = 2**18
 _LEAST_ROOM_ITEMS = 2**15
 
 
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+def _view(capsule: Any, kind: np.dtype[Any], count: int, limit: int) -> NDArray[Any]:
+    """The start of one of the scheduler's buffers, as an array."""
+    layout = {
+        "data": (_address(capsule, None), False),
+        "typestr": kind.base.str,
+        "shape": (min(count, limit), *kind.shape),
+        "version": 3,
+    }
+    return np.asarray(SimpleNamespace(__array_interface__=layout))
+
+
 class Block(gr.basic_block):
     """Subclasses write `handle`, and `finish` if they hold a resource.
 
+    bulk         False for a block that gives a few items now and then, and needs no large buffers
     chunk_items  the most that one call reads from or writes to a port. No result depends on it
     quiet        set by a caller who will `raise_if_failed`, so that a failure is not printed
     """
@@ -34,14 +53,20 @@ class Block(gr.basic_block):
     quiet = False
 
     def __init__(
-        self, node: Node | None, inputs: Sequence[type] = (), outputs: Sequence[type] = ()
+        self,
+        node: Node | None,
+        inputs: Sequence[DTypeLike] = (),
+        outputs: Sequence[DTypeLike] = (),
+        bulk: bool = True,
     ) -> None:
         super().__init__(name=type(self).__name__, in_sig=list(inputs), out_sig=list(outputs))
+        self._in_types = [np.dtype(kind) for kind in inputs]
+        self._out_types = [np.dtype(kind) for kind in outputs]
         self.node = node
         self.error: BaseException | None = None
         self._handlers: dict[Any, Callable[[Any], None]] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        if outputs:
+        if outputs and bulk:
             items = _BUFFER_ITEMS // 4 if outputs[0] is np.uint8 else _BUFFER_ITEMS
             for port in range(len(outputs)):
                 self.set_min_output_buffer(port, items)
@@ -78,11 +103,20 @@ class Block(gr.basic_block):
             self._guard(self.node.enter)
         return True
 
-    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
+    def handle_general_work(
+        self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
+    ) -> int:
+        """GNU Radio's way in. Its own makes a new class for each buffer, which is slow."""
         if self._failed():
             return DONE
         limit = self.chunk_items
-        result = self._guard(self.handle, [i[:limit] for i in inputs], [o[:limit] for o in outputs])
+        reading = [
+            _view(*port, limit) for port in zip(inputs, self._in_types, available, strict=False)
+        ]
+        writing = [
+            _view(*port, room, limit) for port in zip(outputs, self._out_types, strict=False)
+        ]
+        result = self._guard(self.handle, reading, writing)
         return DONE if result is None else result
 
     def stop(self) -> bool:

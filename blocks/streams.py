@@ -32,15 +32,15 @@ class Outbox:
         # A run is its tag, its length and an array for each port. With no arrays it is zeros.
         self._runs: deque[tuple[tuple[Any, Any] | None, int, tuple[NDArray[Any], ...]]] = deque()
         self._written = 0  # of the first run
+        self._mark: Mark | None = None
 
     def __bool__(self) -> bool:
-        return bool(self._runs)
+        return bool(self._runs or self._mark)
 
     def add(self, item: Item) -> None:
         if isinstance(item, Mark):
-            self._runs.append(
-                ((TAG, to_vector(_LAYOUT.pack(_MARK, item.time, 0, *Header()))), 1, ())
-            )
+            # A promise still holds after later bursts, and the last one says all that the rest do.
+            self._mark = item
             return
         count = len(item.values)
         arrays = (item.values,) if item.precision is None else (item.values, item.precision)
@@ -60,11 +60,16 @@ class Outbox:
 
     def write(self, outputs: Buffers) -> int:
         """Fill the ports as far as they have room, and return the number of items."""
-        first, place, room = self._block.nitems_written(0), 0, min(map(len, outputs))
+        if self._mark:
+            packed = _LAYOUT.pack(_MARK, self._mark.time, 0, *Header())
+            self._runs.append(((TAG, to_vector(packed)), 1, ()))
+            self._mark = None
+        gateway = self._block.gateway
+        first, place, room = gateway.nitems_written(0), 0, min(map(len, outputs))
         while self._runs and place < room:
             tag, length, arrays = self._runs[0]
             if tag and not self._written:
-                self._block.gateway.add_item_tag(0, first + place, *tag, pmt.PMT_F)
+                gateway.add_item_tag(0, first + place, *tag, pmt.PMT_F)
             count = min(length - self._written, room - place)
             for port, output in enumerate(outputs):
                 part = arrays[port][self._written : self._written + count] if arrays else 0
@@ -93,13 +98,19 @@ class Inbox:
             if values == _MARK:
                 items.append(Mark(start))
                 continue
-            arrays = [np.empty(values, port.dtype) for port in inputs]
+            place = tag.offset - first
+            whole = place + values <= count
+            arrays = [
+                port[place : place + values].copy() if whole else np.empty(values, port.dtype)
+                for port in inputs
+            ]
             precision = arrays[1] if len(arrays) > 1 else None
-            self._open, self._filled = (
-                Burst(Header(*header), start, arrays[0], precision, offset),
-                0,
-            )
-            items += self._fill(inputs, tag.offset - first, count)
+            burst = Burst(Header._make(header), start, arrays[0], precision, offset)
+            if whole:
+                items.append(burst)
+            else:
+                self._open, self._filled = burst, 0
+                self._fill(inputs, place, count)
         gateway.consume_each(count)
         return items
 

@@ -54,6 +54,7 @@ def required_snr(bits: ArrayLike, ser: float) -> Reals:
 
 
 _POINTS = np.stack([np.resize(points(bits), 2**MAX_BITS) for bits in range(MAX_BITS + 1)])
+_ROWS = 64
 _HALF_SPACING = HALF_SPACING.astype(np.float32)
 
 
@@ -64,15 +65,18 @@ def map_symbols(coded: Bits, bits: Bits, order: Indices) -> Complexes:
     Carrier k takes `bits[k]` bits. Counting through the carriers' labels, place p holds coded
     bit `order[p]`.
     """
-    symbols = np.empty((coded.shape[0], len(bits)), np.complex64)
-    for s in range(coded.shape[0]):
-        place = 0
-        for k in range(len(bits)):
-            label = 0
-            for _ in range(bits[k]):
-                label = 2 * label + (coded[s, order[place]] & 1)
-                place += 1
-            symbols[s, k] = _POINTS[bits[k], label]
+    symbols = np.empty((len(coded), len(bits)), np.complex64)
+    labels, place = np.empty(len(coded), np.uint64), 0
+    # Going down one carrier at a time keeps the inner loops long and free of branches.
+    for k in range(len(bits)):
+        labels[:] = 0
+        for _ in range(bits[k]):
+            column = np.uint64(order[place])
+            for s in range(len(coded)):
+                labels[s] += labels[s] + (coded[s, column] & np.uint8(1))
+            place += 1
+        for s in range(len(coded)):
+            symbols[s, k] = _POINTS[bits[k], labels[s]]
     return symbols
 
 
@@ -84,26 +88,33 @@ def demap_symbols(z: Complexes, w: Floats, bits: Bits, order: Indices) -> Floats
     first bit of an axis is its sign. Folding the axis about zero leaves the same problem with
     half as many levels.
     """
-    one, two = np.float32(1), np.float32(2)
-    llr = np.empty((z.shape[0], len(order)), np.float32)
-    first = 0
-    for k in range(len(bits)):
-        unit = _HALF_SPACING[bits[k]]
-        for axis in range(min(bits[k], 2)):
-            depth = (bits[k] + 1 - axis) // 2
-            for s in range(z.shape[0]):
-                y = (z[s, k].imag if axis else z[s, k].real) / unit
-                weight = w[s, k] * unit * unit
-                half = np.float32(1 << (depth - 1))
-                place = first + axis
-                for _ in range(depth - 1):
-                    size = abs(y)
-                    level = min(two * np.floor(size / two) + one, two * half - one)
-                    metric = (level + one) * (two * size + one - level)
-                    llr[s, order[place]] = weight * np.copysign(metric, y)
-                    y, half, place = half - size, half / two, place + 2
-                llr[s, order[place]] = weight * two * two * y
-        first += bits[k]
+    one, two, rows = np.float32(1), np.float32(2), len(z)
+    llr = np.empty((rows, len(order)), np.float32)
+    y, weight, metric = np.empty((3, _ROWS), np.float32)
+    # A few rows at a time, one carrier after another: the sums vectorise, and stay in the cache.
+    for top in range(0, rows, _ROWS):
+        count, first, offset = min(_ROWS, rows - top), 0, np.uint64(top)
+        for k in range(len(bits)):
+            unit = _HALF_SPACING[bits[k]]
+            for axis in range(min(bits[k], 2)):
+                for s in range(np.uint64(count)):
+                    value = z[offset + s, k]
+                    y[s] = (value.imag if axis else value.real) * (one / unit)
+                    weight[s] = w[offset + s, k] * (unit * unit)
+                depth = (bits[k] + 1 - axis) // 2
+                for bit in range(depth):
+                    half = np.float32(1 << (depth - 1 - bit))
+                    for s in range(_ROWS):
+                        size = abs(y[s])
+                        level = min(two * np.floor(size / two) + one, two * half - one)
+                        metric[s] = weight[s] * np.copysign(
+                            (level + one) * (two * size + one - level), y[s]
+                        )
+                        y[s] = half - size
+                    column = np.uint64(order[first + axis + 2 * bit])
+                    for s in range(np.uint64(count)):
+                        llr[offset + s, column] = metric[s]
+            first += bits[k]
     return llr
 
 

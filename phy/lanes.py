@@ -121,7 +121,9 @@ def interleave(_: Any, a: Any, b: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         order = [n // 2 + n % 2 * LANES for n in range(2 * LANES)]
-        halves = [_pick(builder, *arguments, order[n : n + LANES]) for n in (0, LANES)]
+        halves = [
+            _pick(builder, arguments[0], arguments[1], order[n : n + LANES]) for n in (0, LANES)
+        ]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(_lanes, 2)(a, b), build
@@ -163,7 +165,7 @@ def get_complex(_: Any, array: Any, first: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place = _pointer(context, builder, array, arguments[0], arguments[1:])
         halves = [builder.load(builder.gep(place, [ir.IntType(32)(n)]), align=4) for n in (0, 1)]
-        parts = [_pick(builder, *halves, range(n, 2 * LANES, 2)) for n in (0, 1)]
+        parts = [_pick(builder, halves[0], halves[1], range(n, 2 * LANES, 2)) for n in (0, 1)]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_lanes, 2)(array, types.intp), build

@@ -1,6 +1,6 @@
 """The one pseudo-random bit sequence behind scrambling, padding, pilots and training."""
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -18,13 +18,16 @@ def _one_period() -> Bits:
     return np.array(bits, np.uint8)
 
 
+@lru_cache(maxsize=64)
 def prbs(count: int, offset: int = 0) -> Bits:
     """`count` bits of b[n] = b[n−14] ⊕ b[n−15], from position `offset`.
 
     >>> prbs(8).tolist()
     [0, 0, 1, 1, 1, 1, 0, 0]
     """
-    return _one_period().take(np.arange(offset, offset + count), mode="wrap")
+    bits = _one_period().take(np.arange(offset, offset + count), mode="wrap")
+    bits.flags.writeable = False
+    return bits
 
 
 def signs(count: int, offset: int = 0) -> Floats:

@@ -35,5 +35,5 @@ class Modulator(Stage):
             samples *= ramp(len(samples), -offset, 1.0)
         station.counters["bursts_sent"] += 1
         station.energy += energy(samples) / energy_unit(grid)
-        station.payload_energy += energy(symbols[turn.side :])
+        station.payload_energy += energy(burst.values[turn.side * data :])
         return [Burst(burst.header, burst.start, samples)]

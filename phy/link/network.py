@@ -30,3 +30,7 @@ class Network:
     turnaround_samples: int = 0
     take_turns: bool = False
     slack_samples: int = 0
+
+    def __hash__(self) -> int:
+        # Timetables are looked up by network at every stage of every burst.
+        return self.fallback.id

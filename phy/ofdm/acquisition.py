@@ -15,7 +15,6 @@ from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import (
     Tables,
     bin_at,
-    bit_reversal,
     fft_room,
     level,
     phasor,
@@ -47,7 +46,6 @@ class _Search(NamedTuple):
     places: Indices
     weights: Complexes
     taper: Complexes
-    reversal: Indices
 
 
 @cache
@@ -55,11 +53,9 @@ def _search(grid: Grid) -> _Search:
     size, length, order = grid.fft_size, grid.symbol_samples, np.argsort(grid.bins)
     reach = -(-max_offset_carriers(size) * length // size)
     turns = np.exp(-2j * np.pi * np.outer(np.arange(-reach, reach + 1), np.arange(size)) / length)
-    taper = 0.6 + 0.4 * np.cos(2 * np.pi * np.fft.fftfreq(size) * size / (len(order) + 2))
+    taper = 0.6 + 0.4 * np.cos(2 * np.pi * np.fft.fftfreq(size, 1 / size) / (len(order) + 2))
     places, weights = tables(grid).places[order], preamble(grid)[0, order].conj()
-    return _Search(
-        turns.astype(np.complex64), places, weights, taper.astype(np.complex64), bit_reversal(size)
-    )
+    return _Search(turns.astype(np.complex64), places, weights, taper.astype(np.complex64))
 
 
 def acquire(
@@ -115,7 +111,7 @@ def _fold(
         for n in range(size):
             energy += power(trials[trial, n])
         energies[trial] = energy
-    best = np.argmax(energies)
+    best = int(np.argmax(energies))
     offset += (best - 2) * nudge
     folded = ramp(size, offset, 1.0)
     for n in range(size):
@@ -147,10 +143,10 @@ def _delay_profile(channel: Complexes, search: _Search, grid: Tables) -> Reals:
     size = grid.fft_size
     bins, room, profile = np.zeros(size, np.complex64), fft_room(size), np.empty(size)
     for k in range(len(channel)):
-        bins[search.reversal[search.places[k]]] = np.conj(channel[k])
+        bins[grid.reversal[search.places[k]]] = np.conj(channel[k])
     spectrum(bins, 0, 0j, search.taper, grid.twiddles, room)
     for delay in range(size):
-        profile[delay] = power(bin_at(room, search.reversal[delay]))
+        profile[delay] = power(bin_at(room, grid.reversal[delay]))
     return profile
 
 

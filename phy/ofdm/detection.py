@@ -11,9 +11,8 @@ nor a far stronger burst nearby changes it.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from coopradio.phy.kernel import Complexes, Indices, Reals, kernel
+from coopradio.phy.kernel import Complexes, Reals, inlined, kernel
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import power
 from coopradio.phy.ofdm.training import cover_steps
@@ -36,24 +35,28 @@ def detect(grid: Grid, samples: Complexes) -> list[tuple[int, float]]:
     `samples` is whole symbols, with `context_symbols` around the part to search. Offsets are in
     cycles a sample.
     """
-    steps, length = cover_steps(grid), grid.symbol_samples
-    metric, correlation = _metric(*_sums(samples, length), steps, length)
-    threshold = _FALSE_ALARM_EXPONENT / (len(steps) * length)
-    return [
-        (place * length // PLACES, float(np.angle(correlation[place])) / (2 * np.pi * length))
-        for place in _peaks(metric, threshold, len(steps) * PLACES).tolist()
-    ]
+    found = _detect(samples, cover_steps(grid), grid.symbol_samples)
+    return [(int(start), offset) for start, offset in found.tolist()]
 
 
 @kernel
-def _sums(
-    samples: Complexes, length: int
-) -> tuple[NDArray[np.complex128], Reals, NDArray[np.complex128]]:
-    """Σ x, Σ |x|² and Σ x·conj(x a symbol earlier), from each place to the next."""
-    count = len(samples) // length * PLACES
-    sums, energies = np.empty(count, np.complex128), np.empty(count)
-    products = np.empty(count, np.complex128)
-    for place in range(count):
+def _detect(samples: Complexes, steps: Complexes, length: int) -> Reals:
+    metric, real, imag = _metric(_over_a_symbol(_sums(samples, length), length), steps)
+    threshold, reach = _FALSE_ALARM_EXPONENT / (len(steps) * length), len(steps) * PLACES
+    found, count = np.empty((len(metric) // reach + 1, 2)), 0
+    for place in range(reach, len(metric) - reach - 1):
+        if metric[place] > threshold and _is_peak(metric, place, reach):
+            found[count, 0] = place * length // PLACES
+            found[count, 1] = np.arctan2(imag[place], real[place]) / (2 * np.pi * length)
+            count += 1
+    return found[:count]
+
+
+@kernel
+def _sums(samples: Complexes, length: int) -> Reals:
+    """From each place to the next: Σ x, Σ |x|² and Σ x·conj(x a symbol earlier), in five rows."""
+    sums = np.empty((5, len(samples) // length * PLACES))
+    for place in range(sums.shape[1]):
         first, last = place * length // PLACES, (place + 1) * length // PLACES
         earlier = max(first - length, 0)
         total, energy, product = np.complex128(0), 0.0, np.complex128(0)
@@ -63,56 +66,58 @@ def _sums(
             total += sample
             energy += power(sample)
             product += sample * np.conj(np.complex128(samples[np.uint64(earlier + n)]))
-        sums[place], energies[place], products[place] = total, energy, product
-    return sums, energies, products
+        sums[0, place], sums[1, place], sums[2, place] = total.real, total.imag, energy
+        sums[3, place], sums[4, place] = product.real, product.imag
+    return sums
 
 
 @kernel
-def _metric(
-    sums: NDArray[np.complex128],
-    energies: Reals,
-    products: NDArray[np.complex128],
-    steps: Complexes,
-    length: int,
-) -> tuple[Reals, NDArray[np.complex128]]:
-    """The squared metric and its numerator, at each place with a whole preamble after it."""
-    count = len(sums) - PLACES + 1
-    means, variances = np.empty(count, np.complex128), np.empty(count)
-    covariances = np.zeros(count, np.complex128)
+def _over_a_symbol(sums: Reals, length: int) -> Reals:
+    """For the symbol from each place: E, and C with the symbol before, in three rows."""
+    count = sums.shape[1] - PLACES + 1
+    whole, moments = np.zeros((5, count)), np.zeros((3, count))
+    for row in range(5):
+        for n in range(PLACES):
+            part = sums[row, n:]
+            for place in range(count):
+                whole[row, place] += part[place]
     for place in range(count):
-        total, energy, product = 0j, 0.0, 0j
-        for n in range(place, place + PLACES):
-            total, energy, product = total + sums[n], energy + energies[n], product + products[n]
-        means[place] = total * (1 / length)
         # The sliver of energy keeps rounding errors on pure DC from looking like a signal.
-        variances[place] = energy * (1 + 1e-12) - power(total) / length
-        if place >= PLACES:
-            covariances[place] = product - total * np.conj(means[place - PLACES])
-    metric = np.zeros(count - len(steps) * PLACES)
-    correlation = np.empty(len(metric), np.complex128)
-    for place in range(len(metric)):
-        total, energy = 0j, 0.0
-        for m in range(len(steps)):
-            later = place + (m + 1) * PLACES
-            total += np.conj(steps[m]) * covariances[later]
-            energy += (variances[later - PLACES] + variances[later]) / 2
-        correlation[place] = total
-        if energy > 0:
-            metric[place] = power(total) / (energy * energy)
-    return metric, correlation
+        dc = power(complex(whole[0, place], whole[1, place])) / length
+        moments[0, place] = whole[2, place] * (1 + 1e-12) - dc
+    for place in range(count - PLACES):
+        now, before = (
+            complex(whole[0, place + PLACES], whole[1, place + PLACES]),
+            complex(whole[0, place], -whole[1, place]),
+        )
+        moments[1, place + PLACES] = whole[3, place + PLACES] - (now * before).real / length
+        moments[2, place + PLACES] = whole[4, place + PLACES] - (now * before).imag / length
+    return moments
 
 
 @kernel
-def _peaks(metric: Reals, threshold: float, reach: int) -> Indices:
-    """The places above the threshold that are the highest within `reach` on either side."""
-    peaks = np.empty(len(metric), np.int64)
-    found = 0
-    for place in range(reach, len(metric) - reach - 1):
-        if metric[place] > threshold:
-            for away in range(1, reach + 1):
-                if metric[place + away] > metric[place] or metric[place - away] >= metric[place]:
-                    break
-            else:
-                peaks[found] = place
-                found += 1
-    return peaks[:found]
+def _metric(moments: Reals, steps: Complexes) -> tuple[Reals, Reals, Reals]:
+    """The squared metric and its numerator, at each place with a whole preamble after it."""
+    count = moments.shape[1] - len(steps) * PLACES
+    metric, real, imag = np.zeros(count), np.zeros(count), np.zeros(count)
+    for m in range(len(steps)):
+        later, cos, sin = (m + 1) * PLACES, steps[m].real, steps[m].imag
+        first, second = moments[0, m * PLACES :], moments[0, later:]
+        x, y = moments[1, later:], moments[2, later:]
+        for place in range(count):
+            metric[place] += (first[place] + second[place]) / 2
+        for place in range(count):
+            real[place] += cos * x[place] + sin * y[place]
+            imag[place] += cos * y[place] - sin * x[place]
+    for place in range(count):
+        metric[place] = (real[place] ** 2 + imag[place] ** 2) / (metric[place] ** 2 + 1e-300)
+    return metric, real, imag
+
+
+@inlined
+def _is_peak(metric: Reals, place: int, reach: int) -> bool:
+    """Whether a place is the highest within `reach` on either side, or the first of equals."""
+    for away in range(1, reach + 1):
+        if metric[place + away] > metric[place] or metric[place - away] >= metric[place]:
+            return False
+    return True

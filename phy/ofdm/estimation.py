@@ -170,7 +170,7 @@ def _fit_turns(
         lapse = -2 * np.pi * (s - (symbols - 1) / 2)
         phases[s] = np.arctan2(common.imag, common.real)
         slope += lapse * (tilted * np.conj(common)).imag / np.sqrt(power(common) + 1e-30)
-        information += lapse * lapse * inertia
+        information += lapse * lapse * float(inertia)
     return residue, phases, slope, information
 
 

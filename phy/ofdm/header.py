@@ -2,13 +2,15 @@
 
 from binascii import crc_hqx
 from functools import cache
+from itertools import accumulate
+from operator import lshift, rshift
 from typing import NamedTuple
 
 import numpy as np
 
 from coopradio.phy import single_carrier
 from coopradio.phy.coding import code_named
-from coopradio.phy.kernel import Complexes, Floats, Indices
+from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, kernel
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.training import pilots, preamble
@@ -22,6 +24,9 @@ MAX_SYMBOLS = 2**14 - 1
 
 # The width in bits of each of Header's fields. The version's 3 bits go before them.
 _WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
+_BODY_BITS = sum(_WIDTHS)
+_SHIFTS = [_BODY_BITS - end for end in accumulate(_WIDTHS)]
+_FIELDS = [(shift, 2**width - 1) for shift, width in zip(_SHIFTS, _WIDTHS, strict=True)]
 _CODE = "conv-k7-1/2"
 _CODED_BITS = 268
 _STRIDE = 145  # sets neighbouring coded bits 61 places apart
@@ -69,11 +74,9 @@ class Header(NamedTuple):
         return 4 * self.sequence + self.attempt
 
     def pack(self) -> bytes:
-        word = VERSION
-        for value, width in zip(self, _WIDTHS, strict=True):
-            if value >> width:
-                raise ValueError(f"{value} does not fit a header field of {width} bits")
-            word = word << width | value
+        if any(map(rshift, self, _WIDTHS)):
+            raise ValueError(f"A value does not fit its field in {self}")
+        word = VERSION << _BODY_BITS | sum(map(lshift, self, _SHIFTS))
         body = word.to_bytes(HEADER_BYTES - 2, "big")
         return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
@@ -81,40 +84,58 @@ class Header(NamedTuple):
     def unpack(cls, packed: bytes) -> "Header | None":
         """None unless the CRC holds and the version is ours."""
         word = int.from_bytes(packed[:-2], "big")
-        if crc_hqx(packed, 0xFFFF) or word >> sum(_WIDTHS) != VERSION:
+        if crc_hqx(packed, 0xFFFF) or word >> _BODY_BITS != VERSION:
             return None
-        values = []
-        for width in reversed(_WIDTHS):
-            values.append(word & ((1 << width) - 1))
-            word >>= width
-        return cls(*reversed(values))
+        return cls._make([word >> shift & mask for shift, mask in _FIELDS])
 
 
 @cache
 def _spreading(grid: Grid) -> tuple[Indices, Floats]:
     """The coded bit on each of the header's data carriers, and the sign that scrambles it."""
-    places = np.arange(grid.header_symbols * grid.data_carriers)
-    return places * _STRIDE % _CODED_BITS, signs(len(places), offset=1000)
+    places = np.arange(grid.header_symbols * grid.data_carriers).reshape(grid.header_symbols, -1)
+    return places * _STRIDE % _CODED_BITS, signs(places.size, offset=1000).reshape(places.shape)
+
+
+@cache
+def _blank_head(grid: Grid) -> Complexes:
+    first = grid.preamble_symbols
+    head = np.zeros((grid.head_symbols, grid.used_carriers), np.complex64)
+    head[:first] = preamble(grid)
+    head[first:, grid.data_carriers :] = pilots(grid, first, grid.header_symbols)
+    return head
 
 
 def head_symbols(grid: Grid, header: Header) -> Complexes:
     """Preamble and BPSK header, of shape (head_symbols, used_carriers)."""
     coded = code_named(_CODE).encode(np.unpackbits(np.frombuffer(header.pack(), np.uint8)))
-    which, sign = _spreading(grid)
-    first, data = grid.preamble_symbols, grid.data_carriers
-    head = np.empty((grid.head_symbols, grid.used_carriers), np.complex64)
-    head[:first] = preamble(grid)
-    points = np.where(coded[which], -sign, sign).reshape(-1, data)
-    head[first:, :data] = single_carrier.spread(points) if grid.spread else points
-    head[first:, data:] = pilots(grid, first, grid.header_symbols)
+    head, points = _blank_head(grid).copy(), _repeat(coded, *_spreading(grid))
+    head[grid.preamble_symbols :, : grid.data_carriers] = (
+        single_carrier.spread(points) if grid.spread else points
+    )
     return head
 
 
 def decode_header(grid: Grid, observation: Observation) -> Header | None:
     """The header in an observation of shape (header_symbols, data_carriers)."""
-    which, sign = _spreading(grid)
-    if grid.spread:
-        observation = single_carrier.despread(observation)
-    llr = np.bincount(which, 4 * (observation.w * observation.z.real).ravel() * sign)
-    bits = code_named(_CODE).decode(llr.astype(np.float32), 8 * HEADER_BYTES)
+    points = single_carrier.despread(observation) if grid.spread else observation
+    bits = code_named(_CODE).decode(
+        _gather(points.z, points.w, *_spreading(grid)), 8 * HEADER_BYTES
+    )
     return Header.unpack(np.packbits(bits).tobytes())
+
+
+@kernel
+def _repeat(coded: Bits, which: Indices, sign: Floats) -> Complexes:
+    points = np.empty(which.shape, np.complex64)
+    for s, k in np.ndindex(which.shape):
+        points[s, k] = sign[s, k] * (1 - 2 * np.int32(coded[which[s, k]]))
+    return points
+
+
+@kernel
+def _gather(z: Complexes, w: Floats, which: Indices, sign: Floats) -> Floats:
+    """Each coded bit's LLR, summed over its repeats."""
+    llr = np.zeros(_CODED_BITS, np.float32)
+    for s, k in np.ndindex(which.shape):
+        llr[which[s, k]] += 4 * w[s, k] * z[s, k].real * sign[s, k]
+    return llr

@@ -17,6 +17,7 @@ class Tables(NamedTuple):
     """A Grid as the kernels see it.
 
     twiddles     a row of real and a row of imaginary parts for each stage of the FFT
+    reversal     where the FFT leaves each bin
     places       where the FFT leaves each used carrier
     frequencies  of each used carrier, in cycles a sample
     """
@@ -24,6 +25,7 @@ class Tables(NamedTuple):
     symbol_samples: int
     fft_size: int
     twiddles: Floats
+    reversal: Indices
     places: Indices
     frequencies: Floats
 
@@ -36,12 +38,8 @@ def tables(grid: Grid) -> Tables:
     twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
     twiddles = twiddles.reshape(-1, size // 2)
     frequencies = (grid.bins / size).astype(np.float32)
-    return Tables(grid.symbol_samples, size, twiddles, bit_reversal(size)[grid.bins], frequencies)
-
-
-def bit_reversal(size: int) -> Indices:
-    """Where the FFT leaves each bin."""
-    return np.array([int(f"{n:0{size.bit_length() - 1}b}"[::-1], 2) for n in range(size)])
+    reversal = np.array([int(f"{n:0{len(stages)}b}"[::-1], 2) for n in range(size)])
+    return Tables(grid.symbol_samples, size, twiddles, reversal, reversal[grid.bins], frequencies)
 
 
 @kernel
@@ -50,7 +48,7 @@ def phasor(radians: float) -> complex:
 
 
 @inlined
-def power(value: Any) -> float:
+def power(value: Any) -> Any:
     return value.real * value.real + value.imag * value.imag
 
 
@@ -101,14 +99,14 @@ def spectrum(
 
 @inlined
 def bin_at(room: Floats, place: int) -> Any:
-    """The bin that the FFT left at a `bit_reversal` place."""
+    """The bin that the FFT left at a place."""
     return complex(room[0, np.uint64(place)], room[1, np.uint64(place)])
 
 
 @kernel
 def level(samples: Complexes, first: int, symbols: int, grid: Tables) -> tuple[complex, float]:
     """The mean of some FFT windows, and the factor that brings the rest of them to unit power."""
-    real, imag, squares = 0.0, 0.0, 0.0
+    real = imag = squares = np.float64(0)
     for s in range(symbols):
         window = samples[first + s * grid.symbol_samples :][: grid.fft_size]
         for n in range(len(window)):

@@ -76,8 +76,8 @@ def test_every_modulation_and_code_crosses_a_relay(mode, modulation, code):
 def test_unequal_modulations_combine_over_selective_channels():
     net, data = single(link__relay_modulation="16qam"), payloads(40, 500)
     sent = send(net, data)
-    direct = path(sent, 10.5, channel.taps([0.8, 0.6]))
-    relayed = path(relay(net, sent)[0], 23, channel.taps([0.6, 0.8j]), 0.02)
+    direct = path(sent, 9, channel.taps([0.8, 0.6]))
+    relayed = path(relay(net, sent)[0], 21.5, channel.taps([0.6, 0.8j]), 0.02)
     assert len(receive(net, noisy(direct))[0]) + len(receive(net, noisy(relayed))[0]) < 20
     assert len(receive(net, noisy(direct + relayed))[0]) >= 36
 

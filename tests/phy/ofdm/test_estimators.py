@@ -12,7 +12,7 @@ from coopradio.phy.ofdm.estimation import estimate
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
 from coopradio.phy.ofdm.header import Header, head_symbols
 from coopradio.phy.ofdm.modulation import modulate
-from coopradio.phy.ofdm.spectrum import bin_at, bit_reversal, fft_room, ramp, spectrum, tables
+from coopradio.phy.ofdm.spectrum import bin_at, fft_room, ramp, spectrum, tables
 from coopradio.phy.ofdm.training import cover_steps
 
 GRID = Grid()
@@ -38,7 +38,7 @@ def test_the_kernel_fft_equals_numpy(size):
     spectrum(
         samples, 5, 0.5j, ramp(size, 0.01, 2.0), tables(Grid(size, 8, size // 2)).twiddles, room
     )
-    out = [bin_at(room, place) for place in bit_reversal(size)]
+    out = [bin_at(room, place) for place in tables(Grid(size, 8, size // 2)).reversal]
     turned = 2 * (samples[5:-4] - 0.5j) * np.exp(-0.02j * np.pi * np.arange(size))
     assert np.allclose(out, np.fft.fft(turned), atol=1e-5 * size)
 
