@@ -17,7 +17,7 @@ from coopradio.phy.plan import Forwarding, Plan
 from coopradio.phy.planning.planner import ChannelState, Decision, Planner
 
 SOUNDING_FRAMES = 16
-"""A relay that has had no slot for this many frames is given one, to measure its link."""
+"""A relay that is left out is given a slot after this many frames, to measure its link."""
 
 HISTORY_DECISIONS = 64
 
@@ -31,7 +31,7 @@ class Adaptation:
     """
 
     def __init__(self, planner: Planner, network: Network, stale_frames: int) -> None:
-        self._planner, self._network, self._stale_frames = planner, network, stale_frames
+        self.planner, self._network, self._stale_frames = planner, network, stale_frames
         self._snr: dict[Pair, Reals] = {}
         self._unheard: dict[Pair, int] = {}
         self._reported: set[Pair] = set()
@@ -58,13 +58,11 @@ class Adaptation:
         self._age(max(frame - self._frame, 0))
         self._frame = frame
         network = self._network
-        if not self._planner.adaptive or not self._snr:
+        if not self.planner.adaptive or not self._snr:
             self._plan = network.fallback
         else:
             state = channel_state(self._snr, network)
-            plan = checked_plan(
-                self._planner, replace(state, history=tuple(self._history)), network
-            )
+            plan = checked_plan(self.planner, replace(state, history=tuple(self._history)), network)
             self._plan = self._with_soundings(plan or network.fallback)
             self._history.append(Decision(state, self._plan))
         return self._plan
@@ -72,7 +70,10 @@ class Adaptation:
     def _age(self, frames: int) -> None:
         scheduled = self._plan.relay_loadings
         for relay in range(self._network.relays):
-            self._idle[relay] = 0 if relay in scheduled else self._idle[relay] + frames
+            # A relay with a slot may still have withheld every frame, and so be unmeasured.
+            sounded = relay in scheduled and not scheduled[relay].power.any()
+            measured = sounded or (relay + 1, DESTINATION) in self._reported
+            self._idle[relay] = 0 if measured else self._idle[relay] + frames
         for link in list(self._snr):
             if link in self._reported:
                 self._unheard[link] = 0

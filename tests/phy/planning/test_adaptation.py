@@ -45,8 +45,11 @@ def test_a_dead_relay_is_left_out_and_taken_back_when_it_returns():
 
 def test_an_unused_relay_is_sounded_now_and_then():
     adaptation = Adaptation(Margin(), NET, stale_frames=8)
-    slots = [len(decide(adaptation, 4 * n, {SD: 100, SR: 10, RD: 10}).slots) for n in range(1, 21)]
-    assert sum(slots) == 4
+    slots = [1]
+    for frame in range(4, 84, 4):
+        heard = {SD: 100, SR: 10} | ({RD: 10} if slots[-1] else {})
+        slots.append(len(decide(adaptation, frame, heard).slots))
+    assert sum(slots[1:]) == 4
 
 
 @pytest.mark.parametrize(
@@ -65,3 +68,9 @@ def test_a_planners_mistake_is_named(answer, message):
 
     with pytest.raises(InputError, match=f"Wrong .*{message}"):
         decide(Adaptation(Wrong(), NET, 8), 4, {SD: 10})
+
+
+def test_a_relay_that_withheld_its_frames_under_the_fallback_is_sounded_at_once():
+    plan = decide(Adaptation(Margin(), NET, stale_frames=8), 4, {SD: 10, SR: 100})
+    assert plan.slots
+    assert not relayed(plan)
