@@ -7,7 +7,7 @@ from typing import Any
 from coopradio.phy.errors import InputError, nearest
 from coopradio.scenario.model import Scenario, with_settings
 from coopradio.scenario.taps import read_taps
-from coopradio.scenario.text import parse_toml, read_text
+from coopradio.scenario.text import LIST_KEYS, parse_toml, read_text
 from coopradio.scenario.validation import validate
 
 MAX_SCENARIO_BYTES = 2**20
@@ -54,13 +54,15 @@ def parse_settings(texts: Iterable[str]) -> dict[str, Any]:
             raise InputError(
                 f'--set takes section.key=value, such as link.relaying=af, not "{text[:80]}".'
             )
-        settings[key.strip().lower()] = parse_value(value)
+        key = key.strip().lower()
+        settings[key] = parse_value(value, key.rpartition(".")[2] in LIST_KEYS)
     return settings
 
 
-def parse_value(text: str) -> Any:
+def parse_value(text: str, maybe_list: bool = False) -> Any:
+    """Where a list would do, `20,15` stays text: it may be two numbers, or one with a comma."""
     try:
-        [value] = parse_toml(f"value = {text}", "--set").values()
+        [value] = parse_toml(f"value = {text}", "--set", ["value"] * maybe_list).values()
     except ValueError:
         return text.strip()
     return value

@@ -50,6 +50,7 @@ def test_each_example_loads_and_its_full_form_loads_the_same(name):
         ("channel.sd_snr_db=nan", "finite"),
         ("channel.sr_snr_db=[1, 2]", r"2 entries, but link\.relays is 1"),
         ("channel.sr_snr_db=[999]", r"sr_snr_db cannot be 999.* 200"),
+        ("channel.sr_snr_db=20,15", r'sr_snr_db cannot be "20,15"'),
         ("waveform.fft_size=100", "Use 64 or 128"),
         ("waveform.cp_samples=40", "at most 32"),
         ("planner.name=marign", 'Did you mean "margin"'),
