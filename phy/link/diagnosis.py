@@ -49,13 +49,16 @@ def advise(counters: Mapping[str, int], role: str, controlled: bool) -> str | No
         if controlled and count["frames_resent"] > 2 * count["frames_acknowledged"]:
             return "Most frames go unacknowledged. The destination's status line says why."
         return None
+    if not count["bursts_detected"]:
+        return (
+            "Nothing is heard. If the source is sending, raise its radio.tx_gain_db, and check "
+            "that all nodes have the same [waveform], frequency and sample rate."
+        )
     good = count["frames_ok"] + count["frames_repeated"] + count["bursts_forwarded"]
     unread = count["headers_bad"] + count["bursts_foreign"]
     unusable = count["unknown_plans"] + count["headers_mismatched"]
     failed = unread + unusable + count["frames_bad"] + count["bursts_withheld"]
-    if failed > good / 4 or not count["bursts_detected"]:
-        return diagnose(counters)
-    return None
+    return diagnose(counters) if failed > good / 4 else None
 
 
 def advise_radio(counters: Mapping[str, int]) -> str | None:
