@@ -76,6 +76,8 @@ class Node(Station):
         self.stopping = False
         """Set this to end its streams cleanly."""
         self.hold = Hold()
+        self.on_stop: list[Callable[[], None]] = []
+        """Functions to call once all its blocks have stopped."""
         self.wake: Callable[[], None] = lambda: None
         self._failure: BaseException | None = None
         self._running = 0
@@ -113,6 +115,8 @@ class Node(Station):
         """One of its blocks has stopped."""
         with self._running_lock:
             self._running -= 1
+            while not self._running and self.on_stop:
+                self.on_stop.pop()()
             if not self._running and self.client:
                 self._failure = self.failure
                 self.client.close()

@@ -6,20 +6,30 @@ import numpy as np
 
 from coopradio.blocks.base import DONE, Block, Buffers
 from coopradio.blocks.node import Node
+from coopradio.control.plan_log import PlanLog, PlanReplay
 from coopradio.hw.recording import RecordingReader, RecordingWriter
+from coopradio.phy.combining import SOURCE
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
+from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.station import Transmission
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.ofdm.header import Header
 
 
 class RecordingSource(Block):
-    """A SigMF or .cf32 recording, then silence in which the node deals with its last frame."""
+    """A SigMF or .cf32 recording, then silence in which the node deals with its last frame.
+
+    The node takes on the plans and the timing that the recording holds.
+    """
 
     def __init__(self, node: Node, path: Path | str) -> None:
         super().__init__(node, outputs=[np.complex64])
         self._reader = RecordingReader(path, node.scenario.radio.sample_rate_hz)
         self.samples: int = self._reader.samples
         self.samples_read = 0
+        self._plans = PlanReplay(node, self._reader.fields, str(path))
+        node.real_time |= self._plans.real_time
         network = node.network
         longest = timetable(network, network.fallback, MAX_PAYLOAD_BYTES).samples
         self._silence = patience_samples(network, longest)
@@ -30,6 +40,7 @@ class RecordingSource(Block):
         if len(samples):
             outputs[0][: len(samples)] = samples
             self.samples_read += len(samples)
+            self._plans.advance(self.samples_read)
             return len(samples)
         count = min(self._silence, len(outputs[0]))
         outputs[0][:count] = 0
@@ -44,9 +55,13 @@ class RecordingSink(Block):
     """Writes a SigMF or .cf32 recording, which appears when the flowgraph stops with no failure.
 
     At a node that reads a recording, it stops where that one does, or where its last burst does.
+    SigMF metadata holds the scenario and the plans used, and marks a source's bursts.
+
+    heard  its input is what the node hears. Each burst that the node finds is marked, and the
+           recording is kept even after a failure, as it cannot be made again
     """
 
-    def __init__(self, node: Node, path: Path | str) -> None:
+    def __init__(self, node: Node, path: Path | str, heard: bool = False) -> None:
         super().__init__(node, inputs=[np.complex64])
         radio = node.scenario.radio
         self._node = node
@@ -55,6 +70,11 @@ class RecordingSink(Block):
         )
         self.samples = 0
         self._held_zeros = 0
+        self._heard, self._plans = heard, PlanLog()
+        node.on_burst.append(self._found)
+        node.on_transmission.append(self._sent)
+        # Its input may end before the node has dealt with the last bursts.
+        node.on_stop.append(lambda: self._guard(self._close))
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -65,7 +85,9 @@ class RecordingSink(Block):
             needed = max(self._node.input_samples - self.samples, 0)
             if needed < keep:
                 keep = int(np.flatnonzero(samples).max(initial=needed - 1)) + 1
-        if keep:
+        if self._plans.full:
+            self._node.counters["samples_unrecorded"] += keep
+        elif keep:
             self._writer.write(np.zeros(self._held_zeros, np.complex64))
             self._writer.write(samples[:keep])
             self.samples, self._held_zeros = self.samples + self._held_zeros + keep, 0
@@ -73,8 +95,32 @@ class RecordingSink(Block):
         self.consume_each(len(samples))
         return 0
 
-    def finish(self, failed: bool) -> None:
-        if failed:
+    def _found(self, burst: Burst) -> None:
+        if self._plans.full:
+            return
+        if plan := self._node.plan(burst.header.plan_id):
+            self._plans.add(plan, burst.start)
+        if self._heard:
+            offset_hz = burst.offset * self._node.scenario.radio.sample_rate_hz
+            self._mark(burst.header, burst.start, offset_hz=round(offset_hz, 1))
+
+    def _sent(self, sent: Transmission) -> None:
+        if not self._plans.full:
+            # A source hears its own burst some time after what is recorded by now.
+            self._plans.add(sent.plan, self.samples if self._heard else sent.start)
+        if not self._heard:
+            self._mark(sent.header, sent.start)
+
+    def _mark(self, header: Header, start: int, **more: float) -> None:
+        label = "source" if header.sender == SOURCE else f"relay {header.sender - 1}"
+        count = self._node.network.grid.burst_samples(header.symbols)
+        fields = {key: getattr(header, key) for key in ("sequence", "attempt", "plan_id")}
+        self._writer.annotate(start, count, label, **fields, **more)
+
+    def _close(self) -> None:
+        if self.error or (not self.samples if self._heard else self._failed()):
             self._writer.discard()
-        else:
-            self._writer.commit()
+            return
+        node = self._node
+        self._writer.describe(scenario=node.scenario.as_dict(), **self._plans.fields(node.network))
+        self._writer.commit()

@@ -136,7 +136,7 @@ def destination(
     from coopradio.phy.link.diagnosis import diagnose
 
     node = blocks.Node(loaded, "destination", 0, controller, radio is not None, keys)
-    heard = blocks.RecordingSource(node, rx) if rx else None
+    heard: Any = blocks.RecordingSource(node, rx) if rx else None
     sink = blocks.FileSink(node, output) if output else blocks.UdpSink(node, udp)
     if radio is not None:
         _on_air(node, radio, record, status_s).destination(sink)

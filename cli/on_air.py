@@ -17,7 +17,7 @@ from coopradio.cli import console, serving
 from coopradio.cli.status import Status
 from coopradio.hw.radio import Radio, open_radio
 from coopradio.phy.errors import InputError, JobError
-from coopradio.phy.link.diagnosis import diagnose
+from coopradio.phy.link.diagnosis import advise
 from coopradio.phy.link.figures import counters
 
 
@@ -96,7 +96,8 @@ class OnAir:
         try:
             self._run(graph, connect, more, finished, file.status)
         except blocks.IncompleteError as error:
-            raise JobError(f"{error} {diagnose(node.counters)}") from None
+            advice = advise(node.counters, node.role, controlled=False)
+            raise JobError(f"{error} {advice}" if advice else str(error)) from None
 
     def _run(
         self,
@@ -109,7 +110,7 @@ class OnAir:
     ) -> None:
         """Open the radio, `connect` it, run, and print the counters however that ends."""
         node, shown_at = self.node, None
-        recorder = blocks.RecordingSink(node, self.record) if self.record else None
+        recorder = blocks.RecordingSink(node, self.record, heard=True) if self.record else None
         transmit = node.role != "destination"
         with (
             serving.stop_requests() as stop,

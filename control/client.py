@@ -52,7 +52,10 @@ class Client:
     ) -> None:
         """`wake` is called, from the client's thread, when there is new `feedback`."""
         self._station, self._wake = station, wake
-        self._from = {"node": station.address, "fallback_id": station.network.fallback.id}
+        self._from: dict[str, Any] = {
+            "node": station.address,
+            "fallback_id": station.network.fallback.id,
+        }
         self._links: deque[LinkBody] = deque()
         self._outcomes: deque[OutcomeBody] = deque()
         self._parsed: tuple[PlanBody, Plan | None] | None = None

@@ -50,7 +50,8 @@ class RealTimeCoordinator(Coordinator):
 
     def _polled(self, poll: Poll) -> Mail:
         now = self._heard_at[SOURCE] = self._clock()
-        self._done, mail = poll.done, []
+        self._done = poll.done
+        mail: Mail = []
         if self._offered and now - self._planned_at > self._settings.stale_s:
             self.counters["plans_unacknowledged"] += 1
             self._settle(self._fallback)

@@ -26,6 +26,7 @@ class RecordingReader:
     """The samples of a SigMF or .cf32 recording. Integers are scaled to a full scale of 1.
 
     All but the samples' values is checked at once, which for a checksum means one pass.
+    `fields` has what `RecordingWriter.describe` was given.
     """
 
     def __init__(self, path: Path | str, sample_rate_hz: float | None = None) -> None:
@@ -38,7 +39,7 @@ class RecordingReader:
             if packed:
                 layout, offset, size = locate(self._file, path)
             _check_rate(path, layout.sample_rate_hz, sample_rate_hz)
-            self._component = layout.component
+            self.fields, self._component = layout.fields, layout.component
             self._sample_bytes = 2 * layout.component.itemsize
             self.samples = self._count(layout, size)
             if layout.sha512:

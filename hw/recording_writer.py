@@ -71,12 +71,13 @@ class RecordingWriter:
         if len(self._annotations) == MAX_ANNOTATIONS:
             self._annotations_dropped += 1
             return
-        # NumPy values become plain ones, and NaN and infinity, which JSON lacks, become null.
-        text = json.dumps(fields, default=lambda value: value.tolist())
-        note = {f"coopradio:{k}": v for k, v in json.loads(text, parse_constant=_null).items()}
         start = max(int(start_sample), 0)
         span = {"core:sample_start": start, "core:sample_count": int(start_sample + count) - start}
-        self._annotations.append(span | {"core:label": label} | note)
+        self._annotations.append(span | {"core:label": label} | _ours(fields))
+
+    def describe(self, **fields: Any) -> None:
+        """Add global fields."""
+        self._info |= _ours(fields)
 
     def commit(self) -> None:
         with self._guarded():
@@ -132,5 +133,8 @@ class RecordingWriter:
             ) from None
 
 
-def _null(_: str) -> None:
-    return None
+def _ours(fields: dict[str, Any]) -> dict[str, Any]:
+    """NumPy values become plain ones, and NaN and infinity, which JSON lacks, become null."""
+    text = json.dumps(fields, default=lambda value: value.tolist())
+    plain = json.loads(text, parse_constant=lambda _: None)
+    return {f"coopradio:{key}": value for key, value in plain.items()}

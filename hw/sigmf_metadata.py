@@ -1,7 +1,9 @@
 """SigMF metadata: what a recording says about its samples, and what we say about ours."""
 
+import dataclasses
 import json
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,6 +32,8 @@ class Layout:
     sha512: str | None = None
     dataset: str | None = None
     """The data file's name, where it is not that of the metadata."""
+    fields: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """The global fields of our own extension, without its prefix. They are not checked."""
 
 
 def parse_layout(text: str, origin: str) -> Layout:
@@ -89,6 +93,7 @@ def parse_layout(text: str, origin: str) -> Layout:
         samples=field(info, "coopradio:sample_count", int),
         sha512=field(info, "core:sha512", str),
         dataset=dataset,
+        fields={k.split(":", 1)[1]: v for k, v in info.items() if k.startswith("coopradio:")},
     )
 
 

@@ -24,6 +24,7 @@ templates:
 
 documentation: |-
     Plays a SigMF recording, or raw complex64 if the name ends in .cf32. Silence follows it, so
-    that the node deals with its last frame.
+    that the node deals with its last frame. The node takes on the plans and the timing that the
+    recording holds, so it needs no controller.
 
 file_format: 1
