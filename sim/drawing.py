@@ -100,6 +100,14 @@ def legend(figure: Figure) -> None:
         text.set_parse_math(False)
 
 
+def save_both(figure: Figure, folder: Path, name: str) -> None:
+    """NAME.png to look at, and NAME.pdf for a paper."""
+    save(figure, folder / f"{name}.png")
+    # The layout holds for the PDF too, and working it out is most of the time.
+    figure.set_layout_engine("none")
+    save(figure, folder / f"{name}.pdf")
+
+
 def save(figure: Figure, path: Path) -> None:
     """Write atomically, in the format that the name ends in."""
     from matplotlib import rc_context

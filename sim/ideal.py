@@ -32,6 +32,7 @@ from coopradio.sim.tally import COUNTS, Tally
 
 _CHUNK_BITS = 2**18  # as many as keep the arrays in the cache
 _LABEL = 0
+_SIDE_SAMPLES = 2
 _FADING, _DATA, _PLACE = 100, 101, 102  # random streams, apart from the World's
 
 
@@ -142,7 +143,7 @@ def _send(
     payloads = [data[start : start + length] for start in range(0, len(data), length)]
     symbols, gains = encode(payloads, plan, _LABEL), snr[:, :, None]
 
-    copies = {SOURCE: _observe(symbols, gains[:, 0] * plan.power, rng)}
+    copies = {SOURCE: observe(symbols, gains[:, 0] * plan.power, rng)}
     source_energy = _energy(symbols, plan.power)
     relay_energy, overhead = np.zeros(len(snr)), np.zeros(len(snr))
     overhead += _overhead(grid, table.turns[SOURCE])
@@ -152,13 +153,13 @@ def _send(
         if not turn.payload:
             overhead += _overhead(grid, turn)
             continue
-        heard = _observe(symbols, gains[:, 2 * sender - 1] * plan.power, rng)
+        heard = observe(symbols, gains[:, 2 * sender - 1] * plan.power, rng)
         if genie and forwarding.mode != "af":
             relayed = _forward_right_symbols(heard, symbols, plan, forwarding, length)
         else:
             relayed = forward(heard, plan, forwarding, length, _LABEL)
         arriving = gains[:, 2 * sender] * forwarding.power * relayed.active
-        second_hop = _observe(relayed.symbols, arriving, rng)
+        second_hop = observe(relayed.symbols, arriving, rng)
         copies[sender] = interpret(second_hop, plan, forwarding, relayed.snr, relayed.intact)
         relay_energy += _energy(relayed.symbols, forwarding.power)
         spoke = relayed.active.any(axis=(1, 2))
@@ -189,7 +190,7 @@ def _send(
     }
 
 
-def _observe(symbols: Complexes, snr: Reals, rng: np.random.Generator) -> Observation:
+def observe(symbols: Complexes, snr: Reals, rng: np.random.Generator) -> Observation:
     """Symbols in noise. Where the SNR is 0 the noise drowns them, so that nothing leaks."""
     w = np.minimum(snr, 1e30).astype(np.float32)
     z = np.zeros(symbols.shape, np.complex64)
@@ -228,15 +229,16 @@ def _overhead(grid: Grid, turn: Turn) -> float:
     return float(energy)
 
 
-def _side_energy(relayed: Relayed, forwarding: Forwarding) -> Reals:
-    energy = np.zeros(len(relayed.snr))
+def _side_energy(relayed: Relayed, forwarding: Forwarding) -> float:
+    """The mean over a few bursts, as it is a small part of the overhead and slow to work out."""
     if forwarding.mode == "df-snr":
-        return energy + len(forwarding.power)
-    # The side symbol holds each carrier's distance from the mean, so a flat channel's is empty.
-    for trial in np.flatnonzero(np.ptp(relayed.snr, axis=(1, 2)) * relayed.active.any(axis=(1, 2))):
-        *_, side = side_channel.encode_snr(relayed.snr[trial, 0], relayed.active[trial].any(axis=0))
-        energy[trial] = np.vdot(side, side).real
-    return energy
+        return len(forwarding.power)
+    active = relayed.active.any(axis=1)
+    sides = [
+        side_channel.encode_snr(relayed.snr[trial, 0], active[trial])[2]
+        for trial in np.flatnonzero(active.any(axis=1))[:_SIDE_SAMPLES]
+    ]
+    return float(np.sum(np.abs(sides) ** 2)) / max(len(sides), 1)
 
 
 def _rng(scenario: Scenario, first: int, *use: int) -> np.random.Generator:

@@ -26,10 +26,7 @@ def save_plots(sweep: Curve, axes: list[str], folder: Path) -> None:
     figures = {name: plot(sweep, axes, column) for name, column in _PLOTS.items()}
     figures["ser_by_energy"] = plot(sweep, axes, "ser", _ENERGY)
     for name, figure in figures.items():
-        drawing.save(figure, folder / f"{name}.png")
-        # The layout holds for the PDF too, and working it out is most of the time.
-        figure.set_layout_engine("none")
-        drawing.save(figure, folder / f"{name}.pdf")
+        drawing.save_both(figure, folder, name)
 
 
 def plot(sweep: Curve, axes: list[str], y: str, x: str | None = None) -> Figure:

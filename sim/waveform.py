@@ -5,6 +5,7 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 """
 
 from collections import Counter, deque
+from math import inf
 
 from coopradio.phy.channel import LATENCY_SAMPLES
 from coopradio.phy.combining import SOURCE
@@ -34,18 +35,33 @@ def simulate(
     An adaptive link starts on the fallback plan. Those frames are sent, but are counted only
     with `cold_start`: in a long run they weigh nothing, and in a short trial they would rule.
     """
+    warm_up = 0 if cold_start else _warm_up_bursts(scenario)
+    counts = [min(trial_frames, frames - done) for done in range(0, frames, trial_frames)]
+    return _run(scenario, first, [(warm_up, count, inf) for count in counts])
+
+
+def simulate_span(scenario: Scenario, first: int, trials: int, samples: int) -> Tally:
+    """The same, with each trial lasting `samples` of airtime, so that planners of any rate meet
+    the same stretch of the same world."""
+    warm_up = _warm_up_bursts(scenario)
+    return _run(scenario, first, [(warm_up, MAX_TRIAL_FRAMES, samples)] * trials)
+
+
+def _run(scenario: Scenario, first: int, lengths: list[tuple[int, int, float]]) -> Tally:
     network, planner = scenario.network(), scenario.make_planner()
-    warm_up = 0 if cold_start or not planner.adaptive else _warm_up_bursts(scenario, network)
     rows, notes = [], Counter[str]()
-    for number, done in enumerate(range(0, frames, trial_frames), start=first):
+    for number, length in enumerate(lengths, start=first):
         trial = _Trial(scenario, network, planner, number)
-        rows.append(trial.run(warm_up, min(trial_frames, frames - done)))
+        rows.append(trial.run(*length))
         notes += trial.notes
     return Tally.of({name: [row[name] for row in rows] for name in COUNTS}, notes)
 
 
-def _warm_up_bursts(scenario: Scenario, network: Network) -> int:
+def _warm_up_bursts(scenario: Scenario) -> int:
     """The bursts before the first plan that can know every link."""
+    if not scenario.make_planner().adaptive:
+        return 0
+    network = scenario.network()
     replan, feedback = scenario.control.replan_frames, scenario.control.feedback_frames
     bursts = max(replan, feedback)
     if len(network.fallback.relay_loadings) < network.relays:
@@ -80,7 +96,7 @@ class _Trial:
             for station in (*nodes.relays, nodes.destination):
                 station.on_link.append(self._reports.append)
 
-    def run(self, warm_up: int, frames: int) -> dict[str, float]:
+    def run(self, warm_up: int, frames: int, samples: float) -> dict[str, float]:
         source, bursts, polled_at = self._nodes.source, 0, 0
         while self._sequence < self._first_counted + frames:
             due = bursts - polled_at >= self._control.replan_frames
@@ -93,8 +109,10 @@ class _Trial:
                 source.notes.clear()
             self._send(self._first_counted + frames - self._sequence)
             bursts += 1
+            if bursts > warm_up and source.counters["airtime_samples"] >= samples:
+                break
         self._drain(self._dues[-1])
-        return self._counts(frames)
+        return self._counts(self._sequence - self._first_counted)
 
     def _send(self, most_frames: int) -> None:
         network, length = self._network, self._network.payload_bytes

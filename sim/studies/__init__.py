@@ -153,11 +153,10 @@ def reproduce(
         "settings": findings.settings,
     }
     if folder:
-        from coopradio.sim.drawing import save
+        from coopradio.sim.drawing import save_both
 
         for title, figure in findings.figures.items():
-            for form in ("png", "pdf"):
-                save(figure, folder / f"{title}.{form}")
+            save_both(figure, folder, title)
         for title, rows in {**findings.tables, "claims": report["claims"]}.items():
             write_csv(folder / f"{title}.csv", rows)
         write_json(folder / "claims.json", report)

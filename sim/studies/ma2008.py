@@ -72,9 +72,11 @@ def _effort(name: str, quick: bool) -> tuple[int, int, int]:
 
     Without loading, errors come from rare fades, and draws count for more than blocks do.
     """
+    if name == _ALONE:  # with one link, the energy varies most from draw to draw
+        return (1500, 4, 100) if quick else (10_000, 4, 100)
     if SCHEMES[name].loaded:
-        return (300, 16, 100) if quick else (5000, 8, 100)
-    return (3000, 1, 1000) if quick else (40_000, 1, 1000)
+        return (200, 16, 100) if quick else (3000, 8, 100)
+    return (3000, 1, 1000) if quick else (30_000, 1, 1000)
 
 
 def _curve(name: str, case: str, blocks: int, tallies: list[Tally]) -> Curve:
