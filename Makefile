@@ -26,8 +26,10 @@ types: setup
 	@for name in $(PACKAGES); do ln -sfn ../../../$$name build/typing/coopradio/$$name; done
 	cd build/typing && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p coopradio
 
-bench: setup
-	$(BIN)/python bench/run.py
+# For a part of it: make bench ONLY=speed
+bench:
+	@tools/setup.sh libliquid-dev
+	$(BIN)/python bench/run.py $(ONLY)
 
 clean:
 	rm -rf build .venv *.egg-info

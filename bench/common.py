@@ -1,8 +1,10 @@
 """The work that every modem is given, and how it is timed."""
 
 import time
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from statistics import median
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,3 +40,29 @@ def impaired(sent: Samples, snr_db: float, seed: int = 1) -> Samples:
         np.sqrt(0.5 / 10 ** (snr_db / 10))
     )
     return heard.astype(np.complex64)
+
+
+class Row(NamedTuple):
+    """One line of the table. `met` is None where there is no target, or no peer to hold it to."""
+
+    measure: str
+    result: str
+    target: str = ""
+    met: bool | None = None
+
+
+def ratio_row(measure: str, ours: float, peer: float, unit: str, least: float) -> Row:
+    form = ",.0f" if peer > 99 else ".1f"
+    result = f"{ours / peer:.2f}× ({ours:{form}} against {peer:{form}} {unit})"
+    return Row(measure, result, f"{least:g}×", ours / peer >= least)
+
+
+def medians(jobs: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[str, float]:
+    """Each job's median result. They alternate, so that a slow spell hits all alike."""
+    results = [{name: job() for name, job in jobs.items()} for _ in range(rounds)]
+    return {name: median(each[name] for each in results) for name in jobs}
+
+
+def data_file(path: Path, frames: int) -> Path:
+    path.write_bytes(np.random.default_rng(0).bytes(frames * PAYLOAD_BYTES))
+    return path
