@@ -35,7 +35,7 @@ def run(
         bool,
         typer.Option(
             "--compare",
-            help="Also run the link with no relay, and with no loading, at equal energy.",
+            help="Also run the link with no relay, and with no planner.",
         ),
     ] = False,
     settings: options.Settings = None,
@@ -103,14 +103,14 @@ def _send_known(link: "Emulation", frames: int, label: str, chunk: int | None = 
 
 
 def _baselines(scenario: "Scenario", summary: dict[str, Any]) -> dict[str, Any]:
-    """The same channel under simpler schemes, each given the same payload energy for a bit."""
+    """The same channel under simpler schemes."""
     from coopradio import blocks
-    from coopradio.scenario.baselines import at_equal_energy, simpler_schemes
+    from coopradio.scenario.baselines import simpler_schemes
 
     results: dict[str, Any] = {}
     if (energy_db := summary["payload_energy_per_bit_db"]) is not None:
-        for name, simpler in simpler_schemes(scenario).items():
-            link = blocks.Emulation(at_equal_energy(simpler, energy_db))
+        for name, simpler in simpler_schemes(scenario, energy_db).items():
+            link = blocks.Emulation(simpler)
             _send_known(link, min(summary["frames_sent"], _BASELINE_FRAMES), name.capitalize())
             results[name] = blocks.summarise(link.source, link.relays, link.destination)
     return results
@@ -132,7 +132,7 @@ def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> 
     console.table(
         [
             "",
-            "frames that arrive",
+            "frames ok",
             "goodput, bit/s/Hz",
             "payload Eb/N0, dB",
             "with overhead",

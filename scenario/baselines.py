@@ -1,19 +1,33 @@
-"""Fair rivals for a scenario: the same channel with no relay or no loading, at equal energy."""
+"""Fair rivals for a scenario: the same channel with no relay, or with no planner."""
 
+from contextlib import suppress
+
+from coopradio.phy.errors import InputError
 from coopradio.phy.link.figures import energy_per_bit_db
 from coopradio.phy.link.timetable import timetable
 from coopradio.scenario.model import Scenario
 
 
-def simpler_schemes(scenario: Scenario) -> dict[str, Scenario]:
-    """Those of "no loading" and "no relay or loading" that differ from the scenario itself."""
-    link, fixed = scenario.link, scenario.changed({"planner.name": "fixed"})
-    adaptive, relayed = scenario.make_planner().adaptive, link.relays and link.relaying != "none"
-    schemes = {}
-    if adaptive and relayed:
-        schemes["relay, no loading"] = fixed
-    if adaptive or relayed:
-        schemes["no relay, no loading"] = fixed.changed({"link.relaying": "none"})
+def simpler_schemes(scenario: Scenario, payload_energy_per_bit_db: float) -> dict[str, Scenario]:
+    """Those rivals that differ from the scenario itself.
+
+    The fixed ones get this payload Eb/N0. The planner without its relays sets its own power.
+    """
+    link, adaptive = scenario.link, scenario.make_planner().adaptive
+    alone: dict[str, object] = {"link.relays": 0, "channel.sr_snr_db": 0, "channel.rd_snr_db": 0}
+    alone |= dict.fromkeys(["channel.relay_positions", "channel.relay_paths"], None)
+    fixed, schemes = scenario.changed({"planner.name": "fixed"}), {}
+    if adaptive and link.relays:
+        # Some planners have nothing to choose with no relay.
+        with suppress(InputError):
+            schemes["planner, no relay"] = scenario.changed(alone)
+        # A relay that may stay silent would spend less than its share.
+        mode = "af" if link.relaying == "af" else "df"
+        relayed = fixed.changed({"link.relaying": mode, "link.combining": "weighted"})
+        schemes["relay, no planner"] = at_equal_energy(relayed, payload_energy_per_bit_db)
+    if adaptive or (link.relays and link.relaying != "none"):
+        direct = fixed.changed({"link.relaying": "none"})
+        schemes["no relay, no planner"] = at_equal_energy(direct, payload_energy_per_bit_db)
     return schemes
 
 
