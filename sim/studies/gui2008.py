@@ -1,5 +1,6 @@
 """Gui and Cimini 2008: bit loading algorithms for cooperative OFDM systems."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -36,19 +37,18 @@ OUTAGE_FIGURES = {
     "fig7": ((TIMED_EQUAL, TIMED), RELAYS),
 }
 _TITLES = [f"SNR for b bits: {law} − 1" for law in LAWS]
-_POWER = "Power on a carrier over noise (dB)"
 
 Powers = dict[Case, Reals]
 
 
 def study(lab: Lab) -> Findings:
-    draws = 2000 if lab.quick else 20_000
+    draws = 2000 if lab.quick else 10_000
     powers = outage_powers(lab, draws)
     means = needed_powers(
         lab,
         "Delay spread",
         {
-            Case(scheme, 1, law, decay): draws * 5 if scheme == EQUAL else draws // 10
+            Case(scheme, 1, law, decay): draws * 2 if scheme == EQUAL else draws // 10
             for scheme, law, decay in product((EQUAL, GREEDY, LAGRANGE), LAWS, DECAYS)
         },
     )
@@ -81,11 +81,13 @@ def study(lab: Lab) -> Findings:
 
 
 def outage_powers(lab: Lab, draws: int) -> Powers:
-    """Equal bits get more draws, as their long tail makes the 1% point uncertain."""
+    """One relay and equal bits get more draws, as long tails make the 1% point uncertain."""
     schemes = (EQUAL, LAGRANGE, PERMUTED, SORTED, TIMED_EQUAL, TIMED)
     alone = {TIMED_EQUAL: EQUAL, TIMED: SORTED}
     wanted = {
-        Case(scheme, relays, law): draws * 20 if scheme == EQUAL else draws
+        Case(scheme, relays, law): draws
+        // min(relays, 2)
+        * (20 // relays if scheme == EQUAL else 1)
         for law, scheme, relays in product(LAWS, schemes, RELAYS)
         if relays > 1 or scheme not in alone
     }
@@ -145,7 +147,7 @@ def _claim(name: str, paper: float | None, gain: outage.Level) -> Claim:
     interval = f"±{gain.reach_db:.2f} dB"
     if paper is None:
         return replace(Claim.beyond(name, gain.db), note=interval)
-    claim = Claim.near(name, paper, gain.db, WITHIN_DB)
+    claim = Claim.near(name, paper, gain.db, min(WITHIN_DB, paper / 2))
     return replace(claim, note=f"{interval}; judged {claim.note}")
 
 
@@ -157,7 +159,9 @@ def _outage_curve(powers: Reals) -> tuple[Reals, Reals]:
 
 
 def _outage_figure(powers: Powers, schemes: tuple[str, ...], counts: tuple[int, ...]) -> Figure:
-    figure, panels = new_figure(_POWER, "Outage (block error rate)", _TITLES, log=True)
+    figure, panels = new_figure(
+        "Power on a carrier over noise (dB)", "Outage (block error rate)", _TITLES, log=True
+    )
     for (axes, law), scheme, relays in product(zip(panels, LAWS, strict=True), schemes, counts):
         levels_db, share = _outage_curve(powers[Case(scheme, relays, law)])
         shown = (share > 5e-4) & (share < 0.999)
@@ -171,7 +175,7 @@ def _outage_figure(powers: Powers, schemes: tuple[str, ...], counts: tuple[int, 
 
 def _mean_figure(means: Powers) -> Figure:
     figure, panels = new_figure(
-        "Decay constant / OFDM symbol", f"Mean {_POWER.lower()[:-5]} (dB)", _TITLES
+        "Decay constant / OFDM symbol", "Mean power on a carrier over noise (dB)", _TITLES
     )
     for axes, law in zip(panels, LAWS, strict=True):
         for number, scheme in enumerate((EQUAL, GREEDY, LAGRANGE)):
@@ -182,7 +186,7 @@ def _mean_figure(means: Powers) -> Figure:
     return figure
 
 
-def _level_rows(powers: Powers, level: Any) -> list[dict[str, Any]]:
+def _level_rows(powers: Powers, level: Callable[[Reals], outage.Level]) -> list[dict[str, Any]]:
     return [
         {**case._asdict(), "draws": len(each), **level(each)._asdict()}
         for case, each in powers.items()
