@@ -10,6 +10,7 @@ from coopradio.cli import console, options
 
 FORMAT_VERSION = 1
 _TICK_S = 0.1
+_EASY_RATE_HZ = 4e6
 
 
 def air(
@@ -42,6 +43,11 @@ def air(
         with suppress(KeyboardInterrupt):
             for name, uri in virtual.uris.items():
                 console.note(f"{name:<12} {uri}")
+            if (rate_hz := loaded.radio.sample_rate_hz) > _EASY_RATE_HZ:
+                console.note(
+                    f"At {rate_hz / 1e6:g} MS/s the air may run slower than real time, and USB "
+                    "would not keep up with a real Pluto. Try --set radio.sample_rate_hz=1e6."
+                )
             console.note("The air is on. Its SNRs hold at radio.tx_gain_db = -20. Ctrl-C stops it.")
             start = time.monotonic()
             while not virtual.failure and (seconds is None or time.monotonic() - start < seconds):

@@ -47,6 +47,7 @@ class Radio(ABC):
         self.on_failure: list[Callable[[JobError], None]] = []
         self._wanted = scenario.radio
         self._muted, self._closed = True, False
+        self._still_on: JobError | None = None
         self._reading, self._sending = RLock(), RLock()
         self._forget: Callable[[], None] = lambda: None
 
@@ -117,6 +118,9 @@ class Radio(ABC):
                 with self._reading:
                     self._close()
                 self._forget()
+            # A block that has already failed cannot pass this on, and the user must hear of it.
+            if self._still_on:
+                raise self._still_on
 
     def __enter__(self) -> Self:
         return self
@@ -178,7 +182,10 @@ class Radio(ABC):
         return self.failure
 
     def _unmutable(self) -> JobError:
-        return JobError(f"{self.uri} could not be muted, and may still send a carrier. Unplug it.")
+        self._still_on = JobError(
+            f"{self.uri} could not be muted, and may still send a carrier. Unplug it."
+        )
+        return self._still_on
 
     def _require_within(self, key: str, value: float, low: float, high: float) -> None:
         if not low <= value <= high:

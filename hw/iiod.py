@@ -22,6 +22,11 @@ from coopradio.phy.errors import InputError
 HOST = "127.0.0.1"
 
 _DEVICES = {"iio:device0": PHY, "iio:device1": DAC, "iio:device2": ADC}
+_LABELS = {
+    (PHY, "altvoltage0"): "RX_LO",
+    (PHY, "altvoltage1"): "TX_LO",
+    **{(DAC, f"altvoltage{n}"): f"TX1_{'IQ'[n // 2]}_F{n % 2 + 1}" for n in range(4)},
+}
 _MASK = "00000003"  # I and Q
 _MAX_LINE_BYTES, _MAX_VALUE_BYTES, _MAX_CONNECTIONS = 1024, 2**16, 64
 _RELEASE_S = 1.0  # a client that has died takes a moment to be noticed
@@ -30,7 +35,7 @@ _DTD = """<?xml version="1.0" encoding="utf-8"?><!DOCTYPE context [
 <!ELEMENT device (channel|attribute|debug-attribute)*>
 <!ATTLIST device id CDATA #REQUIRED name CDATA #REQUIRED>
 <!ELEMENT channel (scan-element|attribute)*>
-<!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED>
+<!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED name CDATA #IMPLIED>
 <!ELEMENT scan-element EMPTY><!ATTLIST scan-element index CDATA #REQUIRED format CDATA #REQUIRED>
 <!ELEMENT attribute EMPTY><!ATTLIST attribute name CDATA #REQUIRED>
 <!ELEMENT debug-attribute EMPTY><!ATTLIST debug-attribute name CDATA #REQUIRED>]>"""
@@ -242,6 +247,8 @@ def _description() -> bytes:
         name, kind, channel, attribute = key
         if channel and key[:3] not in channels:
             channels[key[:3]] = add(devices[name], "channel", id=channel, type=kind.lower())
+            if label := _LABELS.get((name, channel)):
+                channels[key[:3]].set("name", label)
         tag = "debug-attribute" if kind == "DEBUG" else "attribute"
         add(channels.get(key[:3], devices[name]), tag, name=attribute)
     return _DTD.encode() + ElementTree.tostring(root)

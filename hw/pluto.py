@@ -3,8 +3,9 @@
 import errno
 import math
 import time
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from threading import Thread
 from typing import Any
 
@@ -171,12 +172,13 @@ class Pluto(Radio):
             raise self.failure
 
     def _write(self) -> None:
-        with suppress(JobError):
-            try:
-                with self._guarded():
-                    self._feed()
-            finally:
-                self._queue.close()
+        try:
+            with self._guarded():
+                self._feed()
+        except Exception as error:
+            self._lost(error)
+        finally:
+            self._queue.close()
 
     def _feed(self) -> None:
         within = False
@@ -227,7 +229,11 @@ class Pluto(Radio):
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except OSError as error:
+        except BaseException as error:
+            # A traceback would keep a buffer alive, perhaps for longer than its context.
+            traceback.clear_frames(error.__traceback__)
+            if not isinstance(error, OSError):
+                raise
             if error.errno == errno.EBUSY:
                 raise JobError(
                     f"{self.uri} is in use. Stop the other program, or name another radio."

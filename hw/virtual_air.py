@@ -9,7 +9,7 @@ import numpy as np
 from coopradio.hw.iiod import HOST, Server
 from coopradio.hw.pluto import ADC, RATES_HZ
 from coopradio.hw.virtual_hearing import Hearing
-from coopradio.hw.virtual_pluto import RATE, VirtualPluto
+from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, VirtualPluto
 from coopradio.phy import channel
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, JobError, nearest
@@ -26,9 +26,9 @@ COUNTERS = (
     "tx_underflows",
 )
 
-_STEP_S = 0.004
+_STEP_RANGE_S = (0.001, 0.008)
+_HOLD_S = 0.004
 _MAX_STEP_SAMPLES = 2**16
-_MAX_LAG_S = 0.02  # beyond this the air gives the time up, so that it never rushes its clients
 _LEAST_STEP_SAMPLES = 2
 
 
@@ -138,16 +138,27 @@ class VirtualAir:
     def _keep_time(self) -> None:
         start = time.monotonic()
         while self._running:
-            lag_s = time.monotonic() - start - self.slowed_s - self.time_s
-            if lag_s < _STEP_S:
-                time.sleep(_STEP_S - lag_s)
+            step_s, lag_s = self._step_s(), time.monotonic() - start - self.slowed_s - self.time_s
+            if lag_s < step_s:
+                time.sleep(step_s - lag_s)
                 continue
             with self._changed:
-                self.slowed_s += max(lag_s - _MAX_LAG_S, 0)
-                if duration_s := self._allowed(min(lag_s, _MAX_LAG_S)):
+                # Time that is lost is given up, as catching up would flood the clients.
+                self.slowed_s += max(lag_s - 3 * step_s, 0)
+                if duration_s := self._allowed(min(lag_s, 2 * step_s)):
                     self._step(duration_s)
                     self._changed.notify_all()
             time.sleep(0)  # lets the clients' threads at the lock when the air is behind
+
+    def _step_s(self) -> float:
+        """Long steps cost less, but one must be a small part of the shortest queue."""
+        with self._changed:
+            queues_s = [
+                stream.capacity * stream.block_bytes / SAMPLE_BYTES / pluto.values[RATE]
+                for pluto in self._plutos.values()
+                for stream in pluto.streams.values()
+            ]
+        return float(np.clip(min(queues_s, default=1) / 4, *_STEP_RANGE_S))
 
     def _allowed(self, duration_s: float) -> float:
         """How much of a step can be taken. If none, wait a moment for the clients that are late."""
@@ -170,8 +181,8 @@ class VirtualAir:
         if not late:
             return duration_s
         for stream in late:
-            stream.held_s += _STEP_S
-        self._changed.wait(_STEP_S)
+            stream.held_s += _HOLD_S
+        self._changed.wait(_HOLD_S)
         return 0.0
 
     def _step(self, duration_s: float) -> None:

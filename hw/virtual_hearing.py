@@ -103,11 +103,11 @@ class Hearing:
         if sender == receiver:
             fading = channel.Fading(channel.awgn(), 0, rng)
             return channel.Link(fading, world.gain(10 ** (SELF_SNR_DB / 10)))
-        if receiver != SOURCE and sender != DESTINATION:
-            return world.link(sender, receiver)
-        # The way back has the same paths, with the oscillators changing places.
-        forward = world.link(receiver, sender)
-        ratio = 1 / forward.clock_ratio
-        return replace(
-            forward, clock_ratio=ratio, offset=(ratio - 1) * self._carrier_hz / self.rate_hz
-        )
+        # The way back has the paths of the way there. A scenario has no link between two relays,
+        # so one hears another as the source does.
+        ends = {sender, receiver}
+        relay = sender if sender > SOURCE else max(ends)
+        paths = world.link(relay, DESTINATION) if DESTINATION in ends else world.link(SOURCE, relay)
+        ratio = world.clock_rate(sender) / world.clock_rate(receiver)
+        offset = (ratio - 1) * self._carrier_hz / self.rate_hz
+        return replace(paths, clock_ratio=ratio, offset=offset)
