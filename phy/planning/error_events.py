@@ -56,12 +56,12 @@ def worst_events(name: str) -> ErrorEvents:
     if not isinstance(code, ConvolutionalCode):
         return worst_events(_STAND_IN)
     weight = 1
-    while not (found := _events_within(code, weight)):
+    while not (found := events_within(code, weight)):
         weight += 1
     return ErrorEvents(np.array(sorted(found)), sum(code.puncturing))
 
 
-def _events_within(code: ConvolutionalCode, weight: int) -> list[tuple[int, ...]]:
+def events_within(code: ConvolutionalCode, weight: int) -> list[tuple[int, ...]]:
     """Every path that leaves the zero state and first returns with at most this weight."""
     labels, sent, one = branch_labels(code.generators), code.puncturing, 1 << code.memory
     paths: list[tuple[int, int, tuple[int, ...]]]

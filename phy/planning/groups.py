@@ -12,6 +12,7 @@ from coopradio.phy.link.network import Network
 from coopradio.phy.plan import MAX_RELAYS, Forwarding, Plan
 from coopradio.phy.planning.carrier_sharing import MAX_PATTERNS, patterns_searched
 from coopradio.phy.planning.error_events import worst_events
+from coopradio.phy.planning.fallback_power import relay_power
 from coopradio.phy.planning.grouping import ranked
 from coopradio.phy.planning.link_statistics import Hops, Statistics, link_statistics
 from coopradio.phy.planning.pairwise_error import Bicm, Grouping
@@ -68,17 +69,14 @@ class Groups(Planner):
 
     def plan(self, state: ChannelState, network: Network) -> Plan | None:
         bicm, fallback = _bicm(network, self.interleaver, self.allocation), network.fallback
-        source_power = float(fallback.power.max())
-        relay_power = min(1.0, network.peak_power)
-        if fallback.slots:
-            relay_power = float(fallback.slots[0][0].power.max())
+        source, second_hop = float(fallback.power.max()), relay_power(network)
         direct, relays = link_statistics(state, network.grid)
-        direct = _at(direct, source_power)
-        relays = [(_at(first, source_power), _at(second, relay_power)) for first, second in relays]
+        direct = _at(direct, source)
+        relays = [(_at(first, source), _at(second, second_hop)) for first, second in relays]
         grouping = self._choose(bicm, relays, direct, state)
         if not grouping and not direct.snr:
             return None
-        slots = af_slots(bicm, grouping, relays, relay_power)
+        slots = af_slots(bicm, grouping, relays, second_hop)
         notes = (_UNCODED,) if fallback.code == "none" and network.relays > self.groups else ()
         return Plan(fallback.code, fallback.bits, fallback.power, slots, notes, stride=bicm.stride)
 

@@ -1,0 +1,134 @@
+"""A modulation for each of two slots, and the relay with the best weaker hop (Kimura 2014)."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import product
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from coopradio.phy.errors import InputError
+from coopradio.phy.framing import frame_bits
+from coopradio.phy.kernel import Indices, Reals
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.timetable import timetable
+from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.planning.fallback_power import relay_power
+from coopradio.phy.planning.pair_table import PairTable, decibels, read_table
+from coopradio.phy.planning.planner import ChannelState, Planner, check_range
+
+_HOPELESS = "the links are too weak for any modulation in the table, so the most robust was used"
+_UNCODED = "the table of pairs is for uncoded packets, and `coopradio tabulate` makes a bolder one"
+
+
+@dataclass(frozen=True)
+class ModulationPair(Planner):
+    """The code and the powers are those of `[link]`. The relay decodes and always forwards.
+
+    route         best: direct or relayed, whichever delivers more. The paper is always relayed
+    table         a file from `coopradio tabulate`. By default, one for the paper's link
+    lookup        mean: look up each link's mean SNR, as the paper does. equalised: allow for a
+                  channel that is flatter or rougher than the table's
+    airtime       burst: charge heads, gaps and padding too. payload: only the bits, as the paper
+    direct_power  total: with no relay, the source has the relay's power too. source: only its own
+    margin_db     plan for links this much weaker, as reports are estimates and grow old
+    """
+
+    by_carrier: ClassVar[bool] = False
+
+    route: Literal["best", "relayed", "direct"] = "best"
+    table: str | None = None
+    lookup: Literal["equalised", "mean"] = "equalised"
+    airtime: Literal["burst", "payload"] = "burst"
+    direct_power: Literal["total", "source"] = "total"
+    margin_db: float = 1.0
+
+    def check(self, network: Network) -> None:
+        check_range("margin_db", self.margin_db, -30, 30)
+        if self.route == "relayed" and not network.relays:
+            raise InputError('planner.route is "relayed", but link.relays is 0. Add a relay.')
+        if (code := read_table(self.table).code) not in ("none", network.fallback.code):
+            raise InputError(
+                f'planner.table was made for the code "{code}", but link.code is '
+                f'"{network.fallback.code}". Use that code, or run coopradio tabulate again.'
+            )
+
+    def plan(self, state: ChannelState, network: Network) -> Plan | None:
+        table, state = read_table(self.table), state.lowered(self.margin_db)
+        source, second = network.fallback.power.max(), relay_power(network)
+        alone = min(source + second, network.peak_power) if self.direct_power == "total" else source
+        sr, rd = state.sr * source, state.rd * second
+        relay = int(max_min_relay(sr.mean(axis=-1), rd.mean(axis=-1))) if len(sr) else None
+        if relay is not None and (self.route == "direct" or not sr[relay].any() * rd[relay].any()):
+            relay = None
+
+        def look(*links: Reals) -> list[Reals]:
+            if self.lookup == "mean":
+                return [decibels([snr.mean()]) for snr in links]
+            return [table.equivalent_db(snr, network.grid.spread) for snr in links]
+
+        # Each route's plans, their rates, the shares that arrive, and its weakest link.
+        routes = []
+        if relay is not None:
+            links = look(state.sd * source, sr[relay], rd[relay])
+            options = _options(network, table, self.airtime, source, relay)
+            routes.append((*options, table.arrives_relayed(*links), min(links[1][0], links[2][0])))
+        if state.sd.any() and not (routes and self.route == "relayed"):
+            [link] = look(state.sd * alone)
+            options = _options(network, table, self.airtime, alone, None)
+            routes.append((*options, table.arrives_directly(link), link[0]))
+        if not routes:
+            return None
+        # A longer packet is taken for so many of the table's, all of which must arrive.
+        packets = frame_bits(network.payload_bytes) / frame_bits(table.payload_bytes)
+        throughput = np.concatenate(
+            [rates * arrives.ravel() ** packets for _, rates, arrives, _ in routes]
+        )
+        if not throughput.any():
+            return replace(max(routes, key=lambda route: route[-1])[0][0], notes=(_HOPELESS,))
+        return [plan for plans, *_ in routes for plan in plans][np.argmax(throughput)]
+
+
+def max_min_relay(sr: Reals, rd: Reals) -> Indices:
+    """Of mean SNRs (..., relays), the relay whose weaker hop is the strongest (eq. 1)."""
+    return np.argmax(np.minimum(sr, rd), axis=-1)
+
+
+def pair_rates(bits: Indices) -> Reals:
+    """Bits a symbol over both slots, m₁m₂ / (m₁ + m₂), by first and second modulation (eq. 3).
+
+    >>> pair_rates(np.array([2, 4])).round(2).tolist()
+    [[1.0, 1.33], [1.33, 2.0]]
+    """
+    return np.outer(bits, bits) / np.add.outer(bits, bits)
+
+
+def pair_plan(
+    network: Network, first: int, second: int | None, power: float, relay: int | None = 0
+) -> Plan:
+    """The plan with these bits a symbol in the two slots. With no `second` it is direct."""
+    ones, slots = np.ones(network.grid.data_carriers, np.uint8), []
+    if second is not None and relay is not None:
+        # Equal modulations repeat the source's symbols, and so are equalised jointly.
+        own = None if second == first else ones * second
+        slots = [[Forwarding(relay, "df", ones * relay_power(network), bits=own)]]
+    return Plan(
+        network.fallback.code, ones * first, ones * power, slots, spread=network.grid.spread
+    )
+
+
+@lru_cache(maxsize=64)
+def _options(
+    network: Network, table: PairTable, airtime: str, power: float, relay: int | None
+) -> tuple[list[Plan], Reals]:
+    """One route's plans in the table's order, and numbers in proportion to their rates."""
+    bits = table.bits.tolist()
+    notes = () if table.code == network.fallback.code else (_UNCODED,)
+    plans = [
+        replace(pair_plan(network, first, second, power, relay), notes=notes)
+        for first, second in product(bits, [None] if relay is None else bits)
+    ]
+    if airtime == "payload":
+        return plans, table.bits * 1.0 if relay is None else pair_rates(table.bits).ravel()
+    samples = [timetable(network, plan, network.payload_bytes).samples for plan in plans]
+    return plans, 1 / (np.array(samples) + network.guard_samples)

@@ -1,0 +1,266 @@
+"""Kimura, Miyazaki, Obara and Adachi 2014: single-carrier DF relaying with adaptive modulation."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from coopradio.phy.kernel import Reals
+from coopradio.phy.planning.modulation_pair import pair_rates
+from coopradio.phy.planning.pair_table import read_table
+from coopradio.sim import drawing
+from coopradio.sim.pair_tabulation import Cells, arrivals
+from coopradio.sim.studies import BEYOND, Claim, Findings, Lab
+from coopradio.sim.studies.kimura2014_cell import (
+    PREFIX_EFFICIENCY,
+    Packets,
+    Terminals,
+    counted_throughput,
+    paper_cell,
+    tabulated_throughput,
+)
+
+_BITS = {"BPSK": 1, "QPSK": 2, "16QAM": 4}
+_PAIRS = [f"{first}-{second}" for first, second in product(_BITS, _BITS)]
+_RELAYED, _DIRECT, _SWITCHED = "relayed, adaptive", "direct, adaptive", "the better of the two"
+_SCHEMES = [_RELAYED, _DIRECT, _SWITCHED, *_PAIRS]
+_SLICES = list(product((False, True), (5, 10)))
+_TARGET_BPS_HZ, _OUTAGE = 0.8, 0.1
+_MEAN_AT_DB = 20
+_WEAKEST_SHARE = 0.3
+_CHUNK = 50
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Of the `terminals`, one in `thinning` also sends `packets`. The rest is for Fig. 8."""
+
+    terminals: int
+    step_db: float
+    thinning: int
+    packets: int
+    map_step_db: int
+    map_packets: int
+
+
+_FULL, _QUICK = Effort(50_000, 0.5, 10, 50, 2, 256), Effort(20_000, 1, 12, 30, 4, 64)
+
+
+@dataclass(frozen=True)
+class Outages:
+    """Each scheme's throughput over the terminals, by normalised transmit SNR."""
+
+    snr_db: Reals
+    low: dict[str, Reals]
+    high: dict[str, Reals]
+    mean: dict[str, Reals]
+
+    def needed_db(self, scheme: str) -> float:
+        """Where the 10%-outage throughput first reaches the target, or NaN if it never does."""
+        rising = np.maximum.accumulate(self.low[scheme])
+        return float(np.interp(_TARGET_BPS_HZ, rising, self.snr_db, np.nan, np.nan))
+
+
+def study(lab: Lab) -> Findings:
+    effort = _QUICK if lab.quick else _FULL
+    offsets_db = np.arange(0, 21, effort.map_step_db)
+    maps = _pair_maps(lab, effort, offsets_db)
+    snr_db = np.arange(-10, 35, effort.step_db)
+    rows = np.array(lab.map("Terminals", partial(_quantiles, effort.terminals), snr_db))
+    outages = Outages(snr_db, *(dict(zip(_SCHEMES, each, strict=True)) for each in rows.T))
+    counted = {
+        route: _counted_need(lab, effort, route, outages.needed_db(scheme))
+        for route, scheme in (("relayed", _RELAYED), ("direct", _DIRECT))
+    }
+    return Findings(
+        [*_map_claims(maps), *_outage_claims(outages, counted)],
+        {
+            "fig8": _map_figure(maps, offsets_db),
+            "fig9": _outage_figure(snr_db, outages.low, "10%", (0, 34)),
+            "fig10": _outage_figure(snr_db, outages.high, "90%", (-10, 24)),
+        },
+        {"pairs": list(_map_rows(maps, offsets_db)), "throughput": list(_outage_rows(outages))},
+        {"scenario": paper_cell().as_dict(), "table": read_table().origin, **asdict(effort)},
+    )
+
+
+def _pair_maps(lab: Lab, effort: Effort, offsets_db: Reals) -> Reals:
+    """Throughput by slice, pair, SR and RD."""
+    scenario, bits = paper_cell(), list(_BITS.values())
+    jobs = [
+        Cells(scenario, *pair, [sd_db], hops, hops, effort.map_packets, instantaneous)
+        for instantaneous, sd_db in _SLICES
+        for hops in [(sd_db + offsets_db).tolist()]
+        for pair in product(bits, bits)
+    ]
+    shape = len(_SLICES), len(_PAIRS), len(offsets_db), len(offsets_db)
+    arrived = np.reshape(lab.map("Pairs", arrivals, jobs), shape)
+    return PREFIX_EFFICIENCY * arrived * pair_rates(np.array(bits)).reshape(-1, 1, 1)
+
+
+def _quantiles(terminals: int, snr_db: float) -> Reals:
+    """For each scheme: the 10%-outage, the 90%-outage and the mean throughput."""
+    direct, relayed = tabulated_throughput(Terminals.draw(terminals).at(snr_db))
+    pairs = relayed.reshape(terminals, -1).T
+    adaptive = [pairs.max(axis=0), direct.max(axis=1)]
+    schemes = np.array([*adaptive, np.maximum(*adaptive), *pairs])
+    return np.transpose(
+        [*np.quantile(schemes, [_OUTAGE, 1 - _OUTAGE], axis=1), schemes.mean(axis=1)]
+    )
+
+
+def _counted_need(lab: Lab, effort: Effort, route: str, near_db: float) -> float:
+    """The SNR that meets the target when packets are really sent, or NaN if it is not near.
+
+    Terminals are ranked by their weakest link, and thinned evenly along that rank. Only the
+    weaker ones send, as the others are far clear of the target.
+    """
+    terminals = Terminals.draw(effort.terminals)
+    strength = terminals.sd if route == "direct" else np.minimum(*terminals.best_hops())
+    sample = np.argsort(strength)[effort.thinning // 2 :: effort.thinning]
+    weakest = terminals[sample[: round(_WEAKEST_SHARE * len(sample))]]
+    snr_db, seed = near_db + np.array([-1.2, 0, 1.2]), paper_cell().seed
+    jobs = [
+        Packets(weakest[first : first + _CHUNK].at(each), route, effort.packets, (seed, first))
+        for each in snr_db
+        for first in range(0, len(weakest.sd), _CHUNK)
+    ]
+    counted = np.concatenate(lab.map(f"Packets, {route}", counted_throughput, jobs))
+    outage = np.sum(counted.reshape(len(snr_db), -1) < _TARGET_BPS_HZ, axis=1) / len(sample)
+    return float(np.interp(-_OUTAGE, -outage, snr_db, np.nan, np.nan))
+
+
+def _number(value: float) -> float | None:
+    return round(float(value), 2) if np.isfinite(value) else None
+
+
+def _map_claims(maps: Reals) -> Iterator[Claim]:
+    best = maps.argmax(axis=1)
+    same = 100 * float(np.mean(best[:2] == best[2:]))
+    yield Claim.that(
+        "Fig. 8: local mean and instantaneous SNRs pick the same pair",
+        "differ only slightly",
+        round(same),
+        same >= 75,
+        "%",
+        "in at least 75% of the cells",
+    )
+    first, second = np.divmod(best[:2], len(_BITS))
+    stronger = np.sign(np.subtract.outer(*[np.arange(best.shape[-1])] * 2))
+    agrees = 100 * float(np.mean((np.sign(first - second) == stronger)[first != second]))
+    yield Claim.that(
+        "Fig. 8: of unequal modulations, the stronger hop has the higher",
+        "yes",
+        round(agrees),
+        agrees >= 90,
+        "%",
+        "in at least 90% of the cells with unequal modulations",
+    )
+
+
+def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Claim]:
+    needed = {scheme: outages.needed_db(scheme) for scheme in _SCHEMES}
+    gain = "Fig. 9: gain over direct, 0.8 bit/s/Hz at 10% outage"
+    yield Claim.near(gain, 9, _number(counted["direct"] - counted["relayed"]), 1)
+    for route, snr_db in counted.items():
+        yield Claim.beyond(f"SNR needed: {route}", _number(snr_db))
+    # The curves come from the table, which cannot follow the fading from relay to relay.
+    drawn = _number(needed[_DIRECT] - needed[_RELAYED])
+    yield Claim.beyond("From the table, with one relay for each terminal: gain", drawn)
+    for scheme in (_RELAYED, _DIRECT, _SWITCHED):
+        yield Claim.beyond(f"From the table: SNR needed, {scheme}", _number(needed[scheme]))
+
+    fixed_db = np.nanmin([needed[pair] for pair in _PAIRS])
+    lead = fixed_db - needed[_RELAYED]
+    name = "Fig. 9: gain over the best fixed pair"
+    yield Claim.that(name, "a gain", _number(lead), bool(lead > 0.1), "dB", "of over 0.1 dB")
+    ahead = outages.snr_db[outages.low[_RELAYED] > outages.low[_DIRECT]]
+    yield Claim(
+        "Fig. 9: direct overtakes relaying above",
+        24,
+        _number(ahead.max()),
+        "not judged",
+        "dB",
+        "the two curves are nearly level there, so the crossing is ill-conditioned",
+    )
+    wins = outages.high[_DIRECT] >= outages.high[_RELAYED]
+    yield Claim.that(
+        "Fig. 10: direct is ahead at 90% outage",
+        "always",
+        f"at {wins.sum()} of {len(wins)} SNRs",
+        bool(wins.all()),
+    )
+    for scheme in (_RELAYED, _DIRECT, _SWITCHED):
+        mean = _number(np.interp(_MEAN_AT_DB, outages.snr_db, outages.mean[scheme]))
+        yield Claim(
+            f"Mean throughput at {_MEAN_AT_DB} dB: {scheme}", None, mean, BEYOND, "bit/s/Hz"
+        )
+
+
+def _map_title(instantaneous: bool, sd_db: int) -> str:
+    return f"{'Instantaneous' if instantaneous else 'Local mean'} SD SNR {sd_db} dB"
+
+
+def _map_figure(maps: Reals, offsets_db: Reals) -> Figure:
+    titles = [_map_title(*each) for each in _SLICES]
+    figure, panels = drawing.new_figure("SR over SD (dB)", "RD over SD (dB)", titles)
+    # A hue for the first modulation, and a darker shade for a higher second one.
+    colours = np.array([colormaps["tab20c"](4 * a + 2 - b) for a, b in product(range(3), repeat=2)])
+    for panel, throughput in zip(panels, maps, strict=True):
+        shown = colours[throughput.argmax(axis=0).T]
+        shown[~throughput.any(axis=0).T] = 1
+        half = (offsets_db[1] - offsets_db[0]) / 2
+        panel.imshow(
+            shown, origin="lower", extent=(-half, offsets_db[-1] + half) * 2, aspect="auto"
+        )
+        panel.grid(False)
+    for pair, colour in zip(_PAIRS, colours, strict=True):
+        panels[0].plot([], [], "s", color=colour, markersize=9, label=pair)
+    drawing.legend(figure)
+    return figure
+
+
+def _outage_figure(
+    snr_db: Reals, curves: dict[str, Reals], outage: str, span_db: tuple[float, float]
+) -> Figure:
+    y_label = f"{outage}-outage throughput (bit/s/Hz)"
+    figure, [panel] = drawing.new_figure("Normalised total transmit SNR (dB)", y_label)
+    for pair in _PAIRS:
+        label = "relayed, each fixed pair"
+        panel.plot(snr_db, curves[pair], "--", color="0.6", linewidth=0.7, label=label)
+    for number, (scheme, line) in enumerate(((_RELAYED, "-"), (_DIRECT, "-."), (_SWITCHED, ":"))):
+        look = {**drawing.style(number), "marker": "", "linewidth": 1.8}
+        panel.plot(snr_db, curves[scheme], line, label=scheme, **look)
+    panel.set_xlim(*span_db)
+    drawing.legend(figure)
+    return figure
+
+
+def _map_rows(maps: Reals, offsets_db: Reals) -> Iterator[dict[str, Any]]:
+    for (instantaneous, sd_db), throughput in zip(_SLICES, maps, strict=True):
+        for sr, rd in np.ndindex(*throughput.shape[1:]):
+            pairs = throughput[:, sr, rd]
+            yield {
+                "snr": "instantaneous" if instantaneous else "local mean",
+                "sd_snr_db": sd_db,
+                "sr_snr_db": sd_db + offsets_db[sr],
+                "rd_snr_db": sd_db + offsets_db[rd],
+                "best_pair": _PAIRS[pairs.argmax()] if pairs.any() else None,
+                "throughput_bps_hz": pairs.max(),
+            }
+
+
+def _outage_rows(outages: Outages) -> Iterator[dict[str, Any]]:
+    for scheme, (index, snr_db) in product(_SCHEMES, enumerate(outages.snr_db)):
+        yield {
+            "scheme": scheme,
+            "snr_db": snr_db,
+            "outage_10_bps_hz": outages.low[scheme][index],
+            "outage_90_bps_hz": outages.high[scheme][index],
+            "mean_bps_hz": outages.mean[scheme][index],
+        }
