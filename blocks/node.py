@@ -51,6 +51,7 @@ class Node(Station):
                 "Relays count from 0."
             )
         self.scenario, self.role = scenario, role
+        self.name = f"relay {index}" if role == "relay" and scenario.link.relays > 1 else role
         self.controller = controller if isinstance(controller, Controller) else None
         self._keys = load_keys(keys, controller=False) if keys else None
         self.controller_address: str | None = None

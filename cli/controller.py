@@ -37,7 +37,7 @@ def controller(
     coordinator = server.coordinator
     assert isinstance(coordinator, RealTimeCoordinator)
     with serving.stop_requests() as stop:
-        console.note(f"The controller {serving.READY} at {server.open()}")
+        console.note(f"Controller {serving.READY} at {server.open()}")
         started = shown_at = time.monotonic()
         before: Counter[str] = Counter()
         try:

@@ -96,7 +96,7 @@ class OnAir:
         try:
             self._run(graph, connect, more, finished, file.status)
         except blocks.IncompleteError as error:
-            advice = advise(node.counters, node.role, controlled=False)
+            advice = advise(node.counters, node.role, node.controller_address is not None)
             raise JobError(f"{error} {advice}" if advice else str(error)) from None
 
     def _run(
@@ -127,7 +127,7 @@ class OnAir:
                 if stop or finished():
                     node.stopping = True
                 elif shown_at is None and radio.counters["samples_received"]:
-                    console.note(f"The {node.role} {serving.READY} on {self.uri}{doing}")
+                    console.note(f"{node.name.capitalize()} {serving.READY} on {self.uri}{doing}")
                     shown_at = time.monotonic()
                 elif shown_at and self.status_s and time.monotonic() - shown_at >= self.status_s:
                     console.note("\n".join(status.lines()))

@@ -3,10 +3,12 @@
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping
+from math import inf
 
 import numpy as np
 
 from coopradio.blocks import Node
+from coopradio.control.airtime import round_s
 from coopradio.control.client import RealTimeClient
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.diagnosis import advise, advise_control, advise_radio
@@ -30,6 +32,7 @@ _SHOWN = {
         "frames_bad": "bad",
     },
 }
+_AGAIN_S = 20
 _RARE = ("datagrams_dropped", "datagrams_oversize", "frames_abandoned", "messages_dropped")
 
 
@@ -41,11 +44,12 @@ class Status:
         self._started = self._shown_at = time.monotonic()
         self._before: Counter[str] = Counter()
         self._links: dict[int, LinkReport] = {}
-        self._advice: list[str] = []
+        self._advised_at: dict[str, float] = {}
+        self._heard_at, self._round_s = -inf, round_s(node.scenario)
         node.on_link.append(lambda report: self._links.update({report.sender: report}))
 
     def lines(self) -> list[str]:
-        """The status line, then any advice that the last one did not have."""
+        """The status line, then any advice that has not been given lately."""
         node, now = self._node, time.monotonic()
         counts = Counter({**dict(node.counters), **dict(self._radio)})
         recent, seconds = counts - self._before, now - self._shown_at
@@ -65,10 +69,17 @@ class Status:
         if isinstance(client := node.client, RealTimeClient):
             parts.append("controller " + ("up" if client.connected else "DOWN"))
             advice.append(None if client.connected else advise_control(recent))
-        advice.append(advise(recent, node.role, node.client is not None))
-        former, self._advice = self._advice, [text for text in advice if text]
-        line = f"{node.role} {now - self._started:.0f} s | {' | '.join(parts)}"
-        return [line, *(f"  {text}" for text in self._advice if text not in former)]
+        if recent["bursts_detected"]:
+            self._heard_at = now
+        # Silence between trains is no fault.
+        if recent["bursts_detected"] or now - self._heard_at > 2 * self._round_s:
+            advice.append(advise(recent, node.role, node.client is not None))
+        due = [
+            text for text in advice if text and now - self._advised_at.get(text, -inf) > _AGAIN_S
+        ]
+        self._advised_at |= dict.fromkeys(due, now)
+        line = f"{node.name} {now - self._started:.0f} s | {' | '.join(parts)}"
+        return [line, *(f"  {text}" for text in due)]
 
 
 def _snr(report: LinkReport) -> str:

@@ -3,6 +3,15 @@
 from collections import Counter
 from collections.abc import Mapping
 
+_FAILURES = (
+    "bursts_foreign",
+    "headers_bad",
+    "unknown_plans",
+    "headers_mismatched",
+    "frames_bad",
+    "bursts_withheld",
+)
+
 
 def diagnose(counters: Mapping[str, int]) -> str:
     """Advice for a receiver that loses frames.
@@ -55,10 +64,15 @@ def advise(counters: Mapping[str, int], role: str, controlled: bool) -> str | No
             "that all nodes have the same [waveform], frequency and sample rate."
         )
     good = count["frames_ok"] + count["frames_repeated"] + count["bursts_forwarded"]
-    unread = count["headers_bad"] + count["bursts_foreign"]
-    unusable = count["unknown_plans"] + count["headers_mismatched"]
-    failed = unread + unusable + count["frames_bad"] + count["bursts_withheld"]
-    return diagnose(counters) if failed > good / 4 else None
+    worst = max(_FAILURES, key=count.__getitem__)
+    if count[worst] <= max(good / 4, 2):
+        return None
+    if controlled and worst == "frames_bad":
+        return (
+            "Headers are read, but payloads fail their CRC. Raise the SNR, give the planner more "
+            "margin, or lower control.train_s so that plans follow the channel more closely."
+        )
+    return diagnose({"bursts_detected": 1, worst: 1})
 
 
 def advise_radio(counters: Mapping[str, int]) -> str | None:

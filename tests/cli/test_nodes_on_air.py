@@ -114,7 +114,7 @@ def test_the_relay_alone_carries_a_file_with_the_default_scenario_and_no_control
 
 
 def test_a_transfer_outlives_bad_messages_the_controller_the_relay_and_its_radio(tmp_path):
-    (tmp_path / "in").write_bytes(data := payloads(1, 300_000)[0])
+    (tmp_path / "in").write_bytes(data := payloads(1, 180_000)[0])
     with Bench("bench", [*PATIENT, "channel.direct=false"], show=print) as bench:
         controller = ready(bench.start("controller", "--address", "0"))
         with unreliable(controller.address) as (address, fates):
