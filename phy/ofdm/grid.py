@@ -21,7 +21,11 @@ _HEADS = {"normal": (5, 336), "long": (17, 1104)}
 
 @dataclass(frozen=True)
 class Grid:
-    """Arrays over the used carriers hold the data carriers first, then the pilots."""
+    """Arrays over the used carriers hold the data carriers first, then the pilots.
+
+    >>> Grid().bins[48:].tolist()
+    [-20, -7, 7, 20]
+    """
 
     fft_size: int = 64
     cp_samples: int = 16
@@ -75,11 +79,7 @@ class Grid:
 
     @cached_property
     def bins(self) -> Indices:
-        """Each used carrier's signed FFT bin. Under OFDM, DC is null unless every bin is used.
-
-        >>> Grid().bins[48:].tolist()
-        [-20, -7, 7, 20]
-        """
+        """Each used carrier's signed FFT bin. Under OFDM, DC is null unless every bin is used."""
         used = np.arange(self.used_carriers) - self.used_carriers // 2
         if self.spread:
             return np.roll(used, -(self.pilot_carriers // 2))
