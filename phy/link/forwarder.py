@@ -40,7 +40,9 @@ class Forwarder(Stage):
         start = burst.start + turn.delay_samples
         self._sending.append((start, start + network.grid.burst_samples(turn.symbols)))
         # Relays that send at once stay orthogonal by all taking the source's frequency.
-        offset = burst.offset - network.grid.shift if turn.sharers > 1 else 0.0
+        # They do so in every slot, or a link measured alone would lie a carrier or two aside.
+        follow = network.relays > 1 and not network.take_turns
+        offset = burst.offset - network.grid.shift if follow else 0.0
         return [Burst(sent[0], start, sent[1], offset=offset)]
 
     def _was_sending(self, burst: Burst) -> bool:
