@@ -5,7 +5,10 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 """
 
 from collections import Counter, deque
+from dataclasses import replace
 from math import inf
+
+import numpy as np
 
 from coopradio.phy.channel import LATENCY_SAMPLES
 from coopradio.phy.combining import SOURCE
@@ -68,6 +71,12 @@ def _warm_up_bursts(scenario: Scenario) -> int:
         # The first plan only has the idle relays sound their links.
         bursts += -(-feedback // replan) * replan
     return bursts
+
+
+def _as_sent(report: LinkReport) -> LinkReport:
+    """A report as the control plane carries it, in hundredths of a decibel."""
+    decibels = 10 * np.log10(np.clip(report.snr.astype(np.float64), 1e-10, 1e20))
+    return replace(report, snr=(10 ** (decibels.round(2) / 10)).astype(np.float32))
 
 
 class _Trial:
@@ -153,7 +162,7 @@ class _Trial:
         }
         for report in self._reports:
             if report.time <= horizon[report.receiver]:
-                self._adaptation.hear(report)
+                self._adaptation.hear(_as_sent(report))
         self._reports[:] = [each for each in self._reports if each.time > horizon[each.receiver]]
         while self._outcomes and self._outcomes[0].time <= horizon[DESTINATION]:
             outcome = self._outcomes.pop(0)
