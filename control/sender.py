@@ -4,13 +4,13 @@ from collections import deque
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
-from coopradio.phy.channel import LATENCY_SAMPLES
+from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.burst import Burst, Item, Mark
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.encoder import address, can_share, usable_plan
 from coopradio.phy.link.station import Station
-from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS, Timetable
+from coopradio.phy.link.timetable import Timetable
 from coopradio.phy.plan import Plan
 from coopradio.scenario.control import Control
 
@@ -39,10 +39,7 @@ class Sender:
         self.ended = False
         """True once the last payload has been offered."""
         self.polling = False
-        # A burst passes the air and a receiver twice, by way of a relay.
-        lag = RECEIVER_LAG_SYMBOLS * self._network.grid.symbol_samples
-        self.drain_samples = 2 * (LATENCY_SAMPLES + lag) + 64
-        """The silence after which every node has dealt with all that was due."""
+        self._drain_samples = drain_samples(self._network.grid)
 
     @property
     def backlog(self) -> int:
@@ -84,7 +81,7 @@ class Sender:
 
     def drain(self) -> list[Item]:
         """Silence that lets an emulation finish with every frame sent so far."""
-        return self._idle_until(self._dues[-1] + self.drain_samples) if self._dues else []
+        return self._idle_until(self._dues[-1] + self._drain_samples) if self._dues else []
 
     def _idle_until(self, time: int) -> list[Item]:
         self._now = max(self._now, time)
@@ -93,7 +90,7 @@ class Sender:
     def _poll(self, client: Client, frames: int, until: int) -> list[Item]:
         self.polling, self._polled_at = True, frames
         client.poll(frames, until)
-        return self._idle_until(until + self.drain_samples)
+        return self._idle_until(until + self._drain_samples)
 
     def _take_feedback(self, client: Client) -> None:
         while client.feedback:

@@ -10,14 +10,13 @@ from math import inf
 
 import numpy as np
 
-from coopradio.phy.channel import LATENCY_SAMPLES
+from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.burst import Item, Mark
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.encoder import Frame, address, usable_plan
 from coopradio.phy.link.scoring import Score, known_payload
 from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, Reception, Station
-from coopradio.phy.link.timetable import RECEIVER_LAG_SYMBOLS
 from coopradio.phy.ofdm.header import SEQUENCES, Header
 from coopradio.phy.planning import Network, Planner
 from coopradio.phy.planning.adaptation import Adaptation
@@ -139,9 +138,7 @@ class _Trial:
 
     def _drain(self, until: int) -> None:
         """Run on until every node has dealt with all that was due by `until`."""
-        # A burst passes the air and a receiver twice, by way of a relay.
-        lag = LATENCY_SAMPLES + RECEIVER_LAG_SYMBOLS * self._network.grid.symbol_samples
-        self._now = max(self._now, until + 2 * lag + 64)
+        self._now = max(self._now, until + drain_samples(self._network.grid))
         self._items.append(Mark(self._now))
         self._carry()
 

@@ -17,9 +17,6 @@ from coopradio.phy.link.network import Network
 from coopradio.phy.loading import Loading
 from coopradio.phy.plan import Forwarding, Plan
 
-# A receiver has a burst this many symbols after its end at the latest.
-RECEIVER_LAG_SYMBOLS = 3
-
 
 @dataclass(frozen=True, eq=False)
 class Turn:
@@ -61,7 +58,7 @@ def timetable(network: Network, plan: Plan, payload_bytes: int) -> Timetable:
     head = grid.head_symbols + 1
     for number, slot in enumerate(plan.slots, start=1):
         start += grid.received_samples(symbols) + network.turnaround_samples
-        start += RECEIVER_LAG_SYMBOLS * grid.symbol_samples
+        start += grid.lag_symbols * grid.symbol_samples
         symbols = 0
         for place, forwarding in enumerate(slot):
             loading = plan.relay_loadings[forwarding.relay]

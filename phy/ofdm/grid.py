@@ -73,6 +73,14 @@ class Grid:
         return self.preamble_symbols + self.header_symbols
 
     @cached_property
+    def lag_symbols(self) -> int:
+        """A receiver has a burst this long after its end, at the latest.
+
+        The detector looks a second preamble's length ahead, which a short head does not cover.
+        """
+        return max(2 * self.preamble_symbols - 1 - self.head_symbols, 1) + 2
+
+    @cached_property
     def carrier_gain(self) -> float:
         """A carrier's SNR over the SNR in the whole sampled band, which has idle bins too."""
         return self.fft_size / self.used_carriers

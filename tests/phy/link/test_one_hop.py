@@ -9,6 +9,7 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.link.encoder import encode
 from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.plan import Plan
 
 K7 = "conv-k7-1/2"
@@ -145,3 +146,19 @@ def test_another_network_or_an_unknown_plan_is_counted_and_not_decoded():
     assert (got, counters["bursts_foreign"]) == ([], 3)
     got, counters = receive(net, send(direct(link__power_db=-1), data))
     assert (got, counters["unknown_plans"]) == ([], 3)
+
+
+@pytest.mark.parametrize("size", [32, 64, 256, 2048])
+@pytest.mark.parametrize("preamble", ["normal", "long"])
+def test_the_synchronisers_mark_lags_by_no_more_than_the_timetable_allows(size, preamble):
+    net = direct(waveform__fft_size=size, waveform__preamble=preamble)
+    synchroniser, step = Synchroniser(station(net, DESTINATION)), net.grid.symbol_samples // 3
+    marked, lags = 0, []
+    for received in range(step, 300 * step, step):
+        marked = max(
+            [marked, *(mark.time for mark in synchroniser.push(np.zeros(step, np.complex64)))]
+        )
+        lags.append(received - marked)
+    assert max(lags[200:]) / net.grid.symbol_samples == pytest.approx(
+        net.grid.lag_symbols - 0.2, abs=0.2
+    )
