@@ -31,7 +31,7 @@ class Controller:
     ) -> None:
         self._address = control_address(address, bool(keys), bind=True)
         self._keys = load_keys(keys, controller=True) if keys else None
-        self.real_time = real_time
+        self.scenario, self.real_time = scenario, real_time
         self.coordinator: Coordinator
         if real_time:
             self.coordinator = RealTimeCoordinator(scenario)

@@ -32,7 +32,7 @@ class Coordinator:
 
     def __init__(self, scenario: Scenario, network: Network) -> None:
         self._network = network
-        self._adaptation = Adaptation(
+        self.adaptation = Adaptation(
             scenario.make_planner(), network, scenario.control.stale_frames
         )
         self.counters: Counter[str] = Counter()
@@ -85,7 +85,7 @@ class Coordinator:
         return []
 
     def _replan(self, frame: int) -> Mail:
-        plan = self._adaptation.decide(frame)
+        plan = self.adaptation.decide(frame)
         if plan.id == self._fallback.id:
             return self._settle(self._fallback)
         body = PlanBody.of(plan)

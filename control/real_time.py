@@ -41,7 +41,7 @@ class RealTimeCoordinator(Coordinator):
         for link in report.links:
             self._links[link.sender, report.node] = now, link
         for outcome in report.outcomes:
-            self._adaptation.hear_outcome(outcome.plan_id, outcome.ok)
+            self.adaptation.hear_outcome(outcome.plan_id, outcome.ok)
             if outcome.ok:
                 self._delivered.append(outcome.sequence)
         if report.node == DESTINATION:
@@ -61,7 +61,7 @@ class RealTimeCoordinator(Coordinator):
             self._planned_frame, self._planned_at = poll.frame, now
             for (_, receiver), (heard_at, link) in self._links.items():
                 if now - heard_at < self._link_life_s:
-                    self._adaptation.hear(link.report(receiver))
+                    self.adaptation.hear(link.report(receiver))
             mail = self._replan(poll.frame)
         # What a destination had is no news of the one that takes its place.
         whole = self._whole if DESTINATION in self.present() and poll.done is None else None

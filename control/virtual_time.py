@@ -52,10 +52,10 @@ class VirtualTimeCoordinator(Coordinator):
             return []
         for node, links in self._links.items():
             while links and links[0].time <= self._horizon(node):
-                self._adaptation.hear(links.popleft())
+                self.adaptation.hear(links.popleft())
         for outcome in self._outcomes:
             if outcome.time <= self._horizon(DESTINATION):
-                self._adaptation.hear_outcome(outcome.plan_id, outcome.ok)
+                self.adaptation.hear_outcome(outcome.plan_id, outcome.ok)
         return self._replan(self._poll.frame)
 
     def _settle(self, plan: PlanBody) -> Mail:
