@@ -17,7 +17,7 @@ def count_errors(destination: Node) -> None:
 
 
 def summarise(source: Node, relays: Sequence[Node], destination: Node) -> dict[str, Any]:
-    """The figures and counters of a finished emulation."""
+    """The figures and counters of a finished emulation, with `error` if it ended early."""
     figures = link_figures(source, relays, destination, source.scenario.channel.sd_snr_db)
     sent = source.counters
     if (score := destination.score) and sent["frames_sent"]:
@@ -25,4 +25,6 @@ def summarise(source: Node, relays: Sequence[Node], destination: Node) -> dict[s
         figures["per"] = 1 - figures["frames_ok"] / sent["frames_sent"]
         figures["ber"] = score.all_bit_errors(bits) / bits
         figures["ser"] = score.all_symbol_errors(symbols) / symbols
+    if failure := source.failure or destination.failure:
+        figures["error"] = str(failure)
     return {"version": FORMAT_VERSION, **figures}
