@@ -4,7 +4,9 @@ import secrets
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import count
+from math import inf
 from threading import Lock, Thread
 
 import zmq
@@ -20,6 +22,7 @@ from coopradio.phy.recent import Recent
 
 TICK_S = 0.025
 _QUEUE_MESSAGES = 10_000
+_RETRY_S = 0.5
 _SESSIONS_KEPT = 256
 # Up to here an oversize message can be counted. Beyond, ZMQ hangs up without reading it.
 _HANG_UP_BYTES = 2 * MAX_MESSAGE_BYTES
@@ -57,6 +60,7 @@ class Endpoint:
         self.error: BaseException | None = None
         self._bind, self._receive, self._counters = bind, receive, counters
         self._keys, self._tick = keys, tick
+        self._target, self._retry_at = address, inf
         self._session, self._serials = secrets.randbits(48), count()
         self._newest: Recent[int, int] = Recent(_SESSIONS_KEPT)
         self._outbox: deque[Message | None] = deque(maxlen=_QUEUE_MESSAGES)
@@ -142,6 +146,7 @@ class Endpoint:
                         self.reply(message, [])
                 if self._tick and time.monotonic() - ticked >= TICK_S:
                     ticked = time.monotonic()
+                    self._retry(ticked)
                     self._tick()
         except Exception as error:
             self.error = error
@@ -175,3 +180,13 @@ class Endpoint:
     def _count_refusal(self) -> None:
         recv_monitor_message(self._monitor)
         self._counters["connections_refused"] += 1
+        if not self._bind:
+            self._retry_at = min(self._retry_at, time.monotonic() + _RETRY_S)
+
+    def _retry(self, now: float) -> None:
+        """ZMQ gives up on a peer that refused it, though that may come back with the right keys."""
+        if now >= self._retry_at:
+            self._retry_at = inf
+            with suppress(zmq.ZMQError):
+                self._socket.disconnect(self._target)
+            self._socket.connect(self._target)

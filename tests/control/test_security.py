@@ -50,6 +50,19 @@ def test_only_a_node_with_both_right_keys_is_heard(keys, node_key, controller_ke
         server.close()
 
 
+def test_a_refused_node_joins_once_the_controller_has_its_keys(keys):
+    server = Controller(SCENARIO, real_time=True)
+    station, address = Station(SCENARIO.network(), DESTINATION), server.open()
+    client = RealTimeClient(station, address, 60, load_keys(keys / "ours", False))
+    eventually(lambda: station.counters["connections_refused"])
+    server.close()
+    server = Controller(SCENARIO, address, real_time=True, keys=keys / "ours")
+    server.open()
+    eventually(lambda: client.connected)
+    client.close()
+    server.close()
+
+
 def test_secret_keys_are_private_and_never_overwritten(keys):
     secret = keys / "ours/node.key_secret"
     before = secret.read_bytes()

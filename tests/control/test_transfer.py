@@ -51,3 +51,12 @@ def test_a_wrong_byte_that_passed_its_frames_crc_is_still_not_delivered(tmp_path
 def test_what_is_no_file_is_refused(tmp_path, name):
     with pytest.raises(InputError, match="Name a file to send"):
         Segmenter(tmp_path / name, 500)
+
+
+def test_on_a_radio_another_file_replaces_an_unfinished_one_but_not_a_whole_one(tmp_path):
+    old, new = segments(tmp_path, b"a long first file", 4), segments(tmp_path, b"second", 2)
+    assembler = Assembler(tmp_path / "out", follow=True)
+    for payload in (*old[1:], *new, *old):
+        assembler.add(payload)
+    assert (tmp_path / "out").read_bytes() == b"second"
+    assert assembler.id == Segmenter(tmp_path / "in", 2).id
