@@ -76,10 +76,15 @@ class Loading:
         w = np.ascontiguousarray(points.w).reshape(z.shape)
         return demap_symbols(z, w, self.bits, self._order).reshape(*points.z.shape[:-2], -1)
 
+    def scored_points(self, coded_bits: int) -> int:
+        """The points in which errors are counted, which leaves out a last symbol with padding."""
+        return max(coded_bits // self.bits_per_symbol, 1) * self.loaded_carriers
+
     def wrong_points(self, wrong_bits: Bits) -> Indices:
-        """How many points of each frame hold one of the bits flagged in (..., coded bits)."""
+        """How many of those points hold one of the bits flagged in (..., coded bits)."""
         counts = count_wrong(self._rows(wrong_bits, 0), self.bits, self._order)
-        return counts.reshape(*wrong_bits.shape[:-1], -1).sum(axis=-1)
+        scored = self.scored_points(wrong_bits.shape[-1]) // self.loaded_carriers
+        return counts.reshape(*wrong_bits.shape[:-1], -1)[..., :scored].sum(axis=-1)
 
     def _rows(self, coded: Bits, padding: Bits | int) -> Bits:
         *batch, count = coded.shape

@@ -182,7 +182,7 @@ def _send(
             name: (np.reshape(each, counted.shape) * counted).sum(1)
             for name, each in errors.items()
         },
-        "symbols": frames * table.turns[SOURCE].payload * plan.loading.loaded_carriers,
+        "symbols": frames * plan.loading.scored_points(plan.coded_bits(network.payload_bytes)),
         "airtime_samples": table.samples + network.guard_samples,
         "energy": (payload_energy + overhead) * (grid.symbol_samples / grid.fft_size),
         "payload_energy": payload_energy,

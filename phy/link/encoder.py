@@ -81,11 +81,12 @@ def address(
     )  # fmt: skip
     counters["plans_used"] += station.learn(plan)
     counters["airtime_samples"] += table.samples + network.guard_samples
+    points = plan.loading.scored_points(plan.coded_bits(length))
     for frame in frames:
         counters["frames_sent"] += 1
         counters["frames_resent"] += frame.attempt > 0
         counters["bytes_offered"] += 0 if frame.attempt else length
-        counters["symbols_sent"] += symbols * plan.loading.loaded_carriers
+        counters["symbols_sent"] += points
         for note in plan.notes:
             station.notes[note] += 1
     station.on_transmission(Transmission(header, start, plan))

@@ -56,8 +56,7 @@ class Score:
         errors = symbol_errors(
             (sent * 2)[: plan.layers], reception.combined.llr, plan, header.label
         )
-        symbols = plan.loading.symbols_for(plan.coded_bits(header.length))
-        self.symbols += len(sent) * symbols * plan.loading.loaded_carriers
+        self.symbols += len(sent) * plan.loading.scored_points(plan.coded_bits(header.length))
         self.symbol_errors += int(errors[: len(sent)].sum())
 
     def _count_bits(self, outcome: Outcome) -> None:

@@ -68,3 +68,8 @@ def test_neighbouring_coded_bits_land_far_apart():
     blank = loading.map(np.zeros(192, np.uint8))
     carriers = [np.flatnonzero(loading.map(row) != blank)[0] for row in np.eye(192, dtype=np.uint8)]
     assert abs(np.diff(carriers)).min() >= 19
+
+
+def test_padding_does_not_dilute_the_symbol_error_rate():
+    loading = flat(8, 48)
+    assert loading.wrong_points(np.ones(4032, np.uint8)) == loading.scored_points(4032) == 480
