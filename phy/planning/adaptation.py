@@ -63,7 +63,9 @@ class Adaptation:
         else:
             state = channel_state(self._snr, network)
             plan = checked_plan(self.planner, replace(state, history=tuple(self._history)), network)
-            self._plan = self._with_soundings(plan or network.fallback)
+            self._plan = plan or network.fallback
+            if not self.planner.sounds_relays:
+                self._plan = self._with_soundings(self._plan)
             self._history.append(Decision(state, self._plan))
         return self._plan
 

@@ -49,6 +49,8 @@ class Planner:
     """False if the plan does not depend on the channel, so that no link needs measuring."""
     by_carrier: ClassVar[bool] = True
     """False if it treats all carriers alike, as SC-FDE needs."""
+    sounds_relays: ClassVar[bool] = False
+    """True if it decides for itself when an unused relay's link is worth measuring."""
 
     def check(self, network: Network) -> None:
         """Raise InputError if these settings can never work on this network."""
