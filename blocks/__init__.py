@@ -3,6 +3,7 @@
 from coopradio.blocks.air import Air
 from coopradio.blocks.failure import use_plain_errors
 from coopradio.blocks.flowgraphs import Emulation, Flowgraph
+from coopradio.blocks.live import Monitor, PlannerChoice
 from coopradio.blocks.node import Node
 from coopradio.blocks.payloads import FileSink, FileSource, KnownSource
 from coopradio.blocks.radios import RadioSink, RadioSource
@@ -39,7 +40,9 @@ __all__ = [
     "IncompleteError",
     "KnownSource",
     "Modulator",
+    "Monitor",
     "Node",
+    "PlannerChoice",
     "RadioSink",
     "RadioSource",
     "RecordingSink",

@@ -14,6 +14,11 @@ parameters:
     dtype: int
     default: '2'
     hide: part
+-   id: snrs_db
+    label: SNRs (dB)
+    dtype: raw
+    default: None
+    hide: part
 
 inputs:
 -   label: iq
@@ -31,7 +36,9 @@ asserts:
 
 templates:
     imports: from coopradio import blocks as coop
-    make: coop.Air(${node})
+    make: coop.Air(${node}, ${snrs_db})
+    callbacks:
+    -   set_snrs_db(${snrs_db})
 
 documentation: |-
     The emulated channel into one node, as the scenario's [channel] describes it: multipath,
@@ -39,5 +46,8 @@ documentation: |-
 
     Connect the source's Modulator to the first input. The destination has one more input for
     each relay, in order.
+
+    SNRs (dB): a list with a mean SNR for each input, which may change while it runs. None keeps
+    the scenario's.
 
 file_format: 1
