@@ -108,7 +108,11 @@ class _Search:
             bound = choice.power + price * (self._steps - choice.total)
             if not self._open(bound):
                 return None
-            if bound >= tie * (1 - _TOLERANCE):
+            # Rounding can hide a tie, so the search also ends when it finds nothing new.
+            new = under.total < choice.total and (
+                choice.total < over.total or choice.power < over.power
+            )
+            if bound >= tie * (1 - _TOLERANCE) or not new:
                 self._try(under.carrier, over.carrier, choice.carrier)
                 return (bound, under, over) if self._open(bound) else None
             under, over = (choice, over) if choice.total <= self._steps else (under, choice)

@@ -1,6 +1,7 @@
 """The `multi-relay` planner with what Gui 2008 leaves out: bursts, estimates and late plans."""
 
 from dataclasses import replace
+from math import hypot
 
 from coopradio.scenario import load
 from coopradio.sim.drawing import LABELS, draw_curve, legend, new_figure, style
@@ -36,14 +37,21 @@ def on_the_air(lab: Lab) -> Findings:
     legend(figure)
 
     ideal, waveform = (curves[model].crossing("ber", _BER) for model in ("ideal", "waveform"))
+    reaches_db = [
+        max(curves[model][f"{_ENERGY}_high"] - curves[model][_ENERGY])
+        for model in ("ideal", "waveform")
+    ]
     plain, permuted = curves["permutation"].points
     lost = (
         f"frames lost of {plain.frames}: {permuted.frame_errors} with, {plain.frame_errors} without"
     )
     claims = [
-        Claim.beyond(
-            f"loss of waveform against ideal at BER {_BER:g}, 2 relays in one slot",
-            None if ideal is None or waveform is None else waveform - ideal,
+        replace(
+            Claim.beyond(
+                f"loss of waveform against ideal at BER {_BER:g}, 2 relays in one slot",
+                None if ideal is None or waveform is None else waveform - ideal,
+            ),
+            note=f"±{hypot(*reaches_db):.2f} dB, as the models draw their own channels",
         ),
         replace(
             Claim.beyond(
