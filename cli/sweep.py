@@ -1,5 +1,7 @@
 """`coopradio sweep`: Monte Carlo curves."""
 
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -84,10 +86,13 @@ def sweep(
     stop = sim.Stop(frames, errors, width, max_frames, metric.lower())
     chosen: Any = model.lower()
     try:
-        with console.progress("Sweeping", 1) as show:
+        with ExitStack() as stack:
+            # The bar appears with the first news, so that a refusal stands alone.
+            bar = cache(lambda: stack.enter_context(console.progress("Sweeping", 1)))
             result = sim.sweep(
                 loaded, axes, chosen, stop, out=out, workers=workers, scheduler=scheduler,
-                genie=genie, trial_frames=trial_frames, cold_start=cold_start, progress=show,
+                genie=genie, trial_frames=trial_frames, cold_start=cold_start,
+                progress=lambda share: bar()(share),
             )  # fmt: skip
     except KeyboardInterrupt:
         raise JobError(f"Interrupted. The same command resumes from {out}.") from None

@@ -104,7 +104,7 @@ def save_both(figure: Figure, folder: Path, name: str) -> None:
     """NAME.png to look at, and NAME.pdf for a paper."""
     save(figure, folder / f"{name}.png")
     # The layout holds for the PDF too, and working it out is most of the time.
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)
     save(figure, folder / f"{name}.pdf")
 
 

@@ -40,6 +40,7 @@ def run(
     done = float(sum(point.tally.frames for point in points))
     expected, token = sum(point.expected for point in points), object()
     while unfinished:
+        progress(min(done / expected, 1))
         for _ in range(pool.room()):
             if (number := _next(unfinished)) is None:
                 break
@@ -57,7 +58,6 @@ def run(
                 keep(key[0], point.tally)
                 if point.finished:
                     del unfinished[key[0]]
-        progress(min(done / expected, 1))
     progress(1)
     return [point.tally for point in points]
 

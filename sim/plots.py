@@ -52,6 +52,10 @@ def plot(sweep: Curve, axes: list[str], y: str, x: str | None = None) -> Figure:
     if y in ERROR_RATES:
         _frame_rates(panel, sweep, y)
     drawing.legend(figure)
+    if not figure.legends:
+        # Fixed margins halve the time to draw, and line the plots up with each other.
+        figure.set_layout_engine(None)
+        panel.set_position((0.14, 0.12, 0.82, 0.81 if title else 0.85))
     return figure
 
 

@@ -128,8 +128,15 @@ def vary(scenario: Scenario, over: Axes, **options: Any) -> list[tuple[dict[str,
             if len(each) != len(keys):
                 raise InputError(f"{joined} has {len(keys)} keys. Give one value, or one for each.")
             values |= zip(keys, each, strict=True)
-        points.append((values, Experiment(scenario.changed(values), **options)))
+        points.append((values, Experiment(scenario.changed(_with_files_read(values)), **options)))
     return points
+
+
+def _with_files_read(values: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(name := values.get("channel.taps"), str):
+        return values
+    read = load(settings={"channel.taps": name}).channel
+    return {**values, "channel.taps": read.taps, "channel.tap_delays_ns": read.tap_delays_ns}
 
 
 def _listed(over: Axes) -> dict[str, list[Any]]:

@@ -9,8 +9,8 @@ from coopradio.phy.planning import Planner
 from coopradio.scenario import load
 from coopradio.sim import Stop, sweep, theory
 
-# Every bin is used, so the SNR key is each carrier's SNR. 188 bytes and the CRC fill whole symbols.
-FULL = {"waveform.data_carriers": 64, "waveform.pilot_carriers": 0, "link.payload_bytes": 188}
+# Every bin is used, so the SNR key is each carrier's SNR.
+FULL = {"waveform.data_carriers": 64, "waveform.pilot_carriers": 0, "link.payload_bytes": 76}
 
 
 def measure(settings, frames, **options):

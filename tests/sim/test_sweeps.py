@@ -81,6 +81,14 @@ def test_joined_keys_move_together():
     assert [list(point.values.values()) for point in points] == [[3, 3], [4, 5]]
 
 
+def test_measured_channels_can_be_swept(tmp_path):
+    np.save(tmp_path / "echo.npy", np.array([0.8, 0.6]))
+    over = {"channel.taps": [str(tmp_path / "echo.npy"), [0.8, 0.6], [1.0]]}
+    scenario = FADING.changed({"channel.profile": "taps"})
+    read, given, flat = sweep(scenario, over, stop=Stop(frames=50), workers=1)["ber"]
+    assert read == given > flat
+
+
 def test_an_interrupted_sweep_goes_on_where_it_was(tmp_path, no_plots):
     def run(progress, out=tmp_path):
         return sweep(FADING, {SNR: [20, 30]}, out=out, workers=1, progress=progress)
@@ -95,7 +103,7 @@ def test_an_interrupted_sweep_goes_on_where_it_was(tmp_path, no_plots):
         run(interrupt)
     assert not (tmp_path / "sweep.json").exists()
     assert run(after.append) == run(whole.append, None)
-    assert len(after) == len(whole) - 5
+    assert len(after) == len(whole) - 4
 
 
 def test_a_folder_refuses_another_sweep_and_damage(tmp_path, no_plots):

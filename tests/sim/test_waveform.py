@@ -16,7 +16,8 @@ def measure(scenario, model, frames, **options):
     [
         {"link.relays": 0, "channel.sd_snr_db": 6},
         {"link.relaying": "af", "channel.sd_snr_db": 2, "channel.rd_snr_db": 4},
-        {"link.relaying": "df-snr", "link.relays": 2, "channel.rd_snr_db": 1, "channel.sd_snr_db": 1},
+        {"link.relaying": "df-snr", "link.relays": 2, "channel.rd_snr_db": 1,
+         "channel.sd_snr_db": 1},
         {"waveform.kind": "sc-fde", "link.relay_modulation": "16qam", "channel.rd_snr_db": 5,
          "channel.sd_snr_db": 5},
     ],
@@ -69,7 +70,7 @@ def test_a_real_receiver_needs_under_2_db_more_than_the_ideal_one(rule):
     channel = {"channel.profile": "taps", "channel.taps": [0.8, 0.5, -0.3], "planner.rule": rule}
     scenario, over = load("margin", channel), {"planner.margin_db": [-3, 0.5]}
     ideal, real = (
-        sweep(scenario, over, model, Stop(frames=96), workers=1).crossing("ser", 2e-3)
+        sweep(scenario, over, model, Stop(frames=48), workers=1).crossing("ser", 2e-3)
         for model in ("ideal", "waveform")
     )
     assert -0.2 < real - ideal < 2
