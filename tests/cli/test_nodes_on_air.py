@@ -95,8 +95,10 @@ def test_a_file_arrives_under_changing_plans_and_its_recording_replays(tmp_path)
     assert {burst["coopradio:plan_id"] for burst in bursts} == {each["id"] for each in plans}
     again = coopradio_json("destination", "bench", "--rx", "heard", "--output", "2", cwd=tmp_path)
     assert (tmp_path / "2").read_bytes() == data
-    for counter in ("headers_ok", "frames_ok", "frames_combined", "frames_repeated"):
-        assert again[counter] == result["destination"][counter]
+    assert again["frames_ok"] == result["destination"]["frames_ok"] == 100
+    assert again["unknown_plans"] == 0
+    # A replay also finishes with the repeats that were under way when the node stopped.
+    assert again["frames_combined"] >= result["destination"]["frames_combined"]
 
 
 def test_the_relay_alone_carries_a_file_with_the_default_scenario_and_no_controller(tmp_path):
