@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from coopradio.phy.constellation import required_snr
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import frame_bits
 from coopradio.phy.kernel import Indices, Reals
@@ -54,7 +55,9 @@ class ModulationPair(Planner):
             )
 
     def plan(self, state: ChannelState, network: Network) -> Plan | None:
-        table, state = read_table(self.table), state.lowered(self.margin_db)
+        table = read_table(self.table)
+        length_db = _needed_db(network.payload_bytes) - _needed_db(table.payload_bytes)
+        state = state.lowered(self.margin_db + length_db)
         source, second = network.fallback.power.max(), relay_power(network)
         alone = min(source + second, network.peak_power) if self.direct_power == "total" else source
         sr, rd = state.sr * source, state.rd * second
@@ -79,11 +82,7 @@ class ModulationPair(Planner):
             routes.append((*options, table.arrives_directly(link), link[0]))
         if not routes:
             return None
-        # A longer packet is taken for so many of the table's, all of which must arrive.
-        packets = frame_bits(network.payload_bytes) / frame_bits(table.payload_bytes)
-        throughput = np.concatenate(
-            [rates * arrives.ravel() ** packets for _, rates, arrives, _ in routes]
-        )
+        throughput = np.concatenate([rates * arrives.ravel() for _, rates, arrives, _ in routes])
         if not throughput.any():
             return replace(max(routes, key=lambda route: route[-1])[0][0], notes=(_HOPELESS,))
         return [plan for plans, *_ in routes for plan in plans][np.argmax(throughput)]
@@ -115,6 +114,12 @@ def pair_plan(
     return Plan(
         network.fallback.code, ones * first, ones * power, slots, spread=network.grid.spread
     )
+
+
+@lru_cache(maxsize=64)
+def _needed_db(payload_bytes: int) -> float:
+    """The SNR at which about half of such packets arrive, in uncoded QPSK."""
+    return float(decibels(required_snr(2, 2 / frame_bits(payload_bytes))))
 
 
 @lru_cache(maxsize=64)

@@ -181,7 +181,7 @@ def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Clai
     yield Claim.that(name, "a gain", _number(lead), bool(lead > 0.1), "dB", "of over 0.1 dB")
     ahead = outages.snr_db[outages.low[_RELAYED] > outages.low[_DIRECT]]
     yield Claim(
-        "Fig. 9: direct overtakes relaying above",
+        "Fig. 9: direct draws level with relaying at",
         24,
         _number(ahead.max()),
         "not judged",
