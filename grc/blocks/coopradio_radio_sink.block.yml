@@ -19,6 +19,9 @@ inputs:
     domain: stream
     dtype: complex
 
+asserts:
+-   ${ node.real_time }
+
 templates:
     imports: from coopradio import blocks as coop
     make: coop.RadioSink(${node}, ${radio})

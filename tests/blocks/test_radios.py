@@ -128,6 +128,7 @@ def test_a_grc_script_sends_on_a_radio_and_is_muted_by_sigterm(tmp_path):
     named = {block["name"]: block for block in flowgraph["blocks"]}
     named["setup"]["parameters"]["settings"] = "{'radio.tx_gain_db': -20, 'radio.timeout_s': 60}"
     named["tx"]["parameters"]["value"] = "no-radio"
+    named["node"]["parameters"]["real_time"] = "True"
     named["recording"] |= {"id": "coopradio_radio_sink", "parameters": {"node": "node"}}
     parameters = {"uri": "tx", "scenario": "setup", "transmit": "True", "receive": "False"}
     radio = {"name": "radio", "id": "coopradio_radio", "parameters": parameters}
