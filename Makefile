@@ -1,7 +1,7 @@
 BIN := .venv/bin
 PACKAGES := $(patsubst %/__init__.py,%,$(wildcard */__init__.py))
 
-.PHONY: setup demo test lint types bench clean
+.PHONY: setup demo test test-numpy2 lint types bench clean
 
 setup:
 	@tools/setup.sh
@@ -15,6 +15,13 @@ demo: setup
 
 test: lint types
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# phy and sim need no GNU Radio. This runs their tests where there is none, on NumPy 2.
+test-numpy2: setup
+	$(BIN)/python -m venv build/numpy2
+	build/numpy2/bin/pip install --quiet 'numpy>=2' --editable '.[dev]'
+	NUMBA_CACHE_DIR=build/numpy2/kernels build/numpy2/bin/pytest -q -n auto --maxprocesses 4 \
+		-m 'not gnuradio' tests/phy tests/sim
 
 lint: setup
 	$(BIN)/ruff check .
