@@ -67,7 +67,7 @@ class MultiRelay(Planner):
     total_bits: int | None = None
     max_bits: int | None = None
     target_ser: float = 1e-5
-    margin_db: float = 1.0
+    margin_db: float = 2.0
     threshold_ser: float = 0.1
     collision_db: float = 0.05
     retries: int = 4
