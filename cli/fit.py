@@ -30,7 +30,7 @@ def fit(
     ] = None,
     frames: Annotated[
         int, typer.Option(min=50, max=10**5, help="Frames for each curve, and fewer if long.")
-    ] = 500,
+    ] = 300,
     seed: Annotated[int, typer.Option(min=0)] = 1,
     as_json: options.Json = False,
 ) -> None:

@@ -52,7 +52,7 @@ class Auto(Planner):
     schemes: tuple[Scheme, ...] = SCHEMES
     codes: tuple[Code, ...] = CODES
     modulations: tuple[Modulation, ...] = tuple(MODULATIONS)
-    margin_db: float = 0.5
+    margin_db: float = 1.0
     learn: bool = True
     curves: str | None = None
 

@@ -133,7 +133,7 @@ def _figure(lab: Lab, setting: Setting, bursts: int, draws: int) -> Findings:
     _draw(panels[0], fine, analysed, _span(fine, analysed))
     _draw(panels[1], other_x, other, _span(other_x, other))
     for number, rows in enumerate(simulated.values()):
-        _draw_points(panels[0], x, rows, number)
+        _draw_points(panels[0], x, rows, number, bars=not setting.coded)
     panels[0].plot([], [], "o", color="0.3", markersize=3, label="simulated with our receiver")
     drawing.legend(figure)
 
@@ -252,10 +252,12 @@ def _draw(panel: Axes, x: Reals, curves: Mapping[str, Reals], span: Span) -> Non
         )
 
 
-def _draw_points(panel: Axes, x: Reals, rows: list[Row], number: int) -> None:
+def _draw_points(panel: Axes, x: Reals, rows: list[Row], number: int, bars: bool = True) -> None:
     y, low, high = (_column(rows, f"throughput{end}") for end in ("", "_low", "_high"))
     look = drawing.style(number) | {"linestyle": "", "markersize": 3}
-    panel.errorbar(x, y, np.maximum([y - low, high - y], 0), elinewidth=0.4, **look)
+    panel.errorbar(
+        x, y, np.maximum([y - low, high - y], 0) if bars else None, elinewidth=0.4, **look
+    )
 
 
 def _table(panel: str, x: Reals, curves: Mapping[str, Reals]) -> list[Row]:
