@@ -165,8 +165,8 @@ def _outage_figure(powers: Powers, schemes: tuple[str, ...], counts: tuple[int, 
     for (axes, law), scheme, relays in product(zip(panels, LAWS, strict=True), schemes, counts):
         levels_db, share = _outage_curve(powers[Case(scheme, relays, law)])
         shown = (share > 5e-4) & (share < 0.999)
-        look = style(schemes.index(scheme)) | {"markevery": 4, "fillstyle": "none"}
-        look["linestyle"] = ("-", "--", ":")[RELAYS.index(relays)]
+        look = style(schemes.index(scheme))
+        look.update(markevery=4, fillstyle="none", ls=("-", "--", ":")[RELAYS.index(relays)])
         axes.plot(levels_db[shown], share[shown], label=f"{scheme}, K = {relays}", **look)
         axes.set_ylim(1e-3, 1)
     legend(figure)
@@ -180,8 +180,8 @@ def _mean_figure(means: Powers) -> Figure:
     for axes, law in zip(panels, LAWS, strict=True):
         for number, scheme in enumerate((EQUAL, GREEDY, LAGRANGE)):
             levels = np.array([mean_level(means[Case(scheme, 1, law, each)]) for each in DECAYS])
-            look = style(number) | {"linestyle": "--" if scheme == LAGRANGE else "-"}
-            axes.errorbar(DECAYS, *levels.T, label=scheme, capsize=2, **look)
+            look: dict[str, Any] = style(number) | {"ls": "--" if scheme == LAGRANGE else "-"}
+            axes.errorbar(DECAYS, levels[:, 0], levels[:, 1], label=scheme, capsize=2, **look)
     legend(figure)
     return figure
 
