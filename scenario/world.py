@@ -144,4 +144,4 @@ def _above_noise(decibels: float) -> float:
 
 def _shadows(rng: np.random.Generator, deviation_db: float, shape: tuple[int, ...]) -> Reals:
     """Log-normal power gains with a median of 1."""
-    return 10 ** (rng.normal(0, deviation_db, shape) / 10)
+    return np.power(10.0, rng.normal(0, deviation_db, shape) / 10)

@@ -89,8 +89,11 @@ class ModulationPair(Planner):
 
 
 def max_min_relay(sr: Reals, rd: Reals) -> Indices:
-    """Of mean SNRs (..., relays), the relay whose weaker hop is the strongest (eq. 1)."""
-    return np.argmax(np.minimum(sr, rd), axis=-1)
+    """Of mean SNRs (..., relays), the relay whose weaker hop is the strongest (eq. 1).
+
+    The other hop breaks a tie, as between relays that stand equally far from the destination.
+    """
+    return np.lexsort((np.maximum(sr, rd), np.minimum(sr, rd)))[..., -1]
 
 
 def pair_rates(bits: Indices) -> Reals:
@@ -109,10 +112,14 @@ def pair_plan(
     ones, slots = np.ones(network.grid.data_carriers, np.uint8), []
     if second is not None and relay is not None:
         # Equal modulations repeat the source's symbols, and so are equalised jointly.
-        own = None if second == first else ones * second
+        own = None if second == first else ones * np.uint8(second)
         slots = [[Forwarding(relay, "df", ones * relay_power(network), bits=own)]]
     return Plan(
-        network.fallback.code, ones * first, ones * power, slots, spread=network.grid.spread
+        network.fallback.code,
+        ones * np.uint8(first),
+        ones * power,
+        slots,
+        spread=network.grid.spread,
     )
 
 

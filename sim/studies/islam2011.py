@@ -174,15 +174,15 @@ def _gain_claims(curves: Curves, effort: Effort) -> Iterator[Claim]:
     for paths in (1, 2):
         gain = needed[f"one group, L = {paths}"] - needed[f"two groups, L = {paths}"]
         yield Claim.near(f"Fig. 5: two groups over one, L = {paths}, {at}", 5, _number(gain), 1)
-    for paths, sign in (("1 and 4", 1), ("2 and 3", 1), ("3 and 3", -1)):
+    for both, sign in (("1 and 4", 1), ("2 and 3", 1), ("3 and 3", -1)):
         even, uneven = (
             curves["rectangular", case].needed_db(effort.low_ber)
             for case in CASES
-            if case.label.endswith(f"uniform, L = {paths}")
+            if case.label.endswith(f"uniform, L = {both}")
         )
         gain, reach = even[0] - uneven[0], _reach(even - uneven)
         yield Claim(
-            f"Fig. 6: non-uniform over uniform, L = {paths}, {at}",
+            f"Fig. 6: non-uniform over uniform, L = {both}, {at}",
             "a gain" if sign > 0 else "a loss",
             _number(gain),
             _verdict(sign * gain, reach),

@@ -83,9 +83,9 @@ def _cases() -> list[Case]:
     ]
     for subset, j in (("234", -3.96), ("345", -4.53), ("123", -3.78), ("45", -4.55), ("4", None)):
         group = tuple(int(digit) - 1 for digit in subset)
-        order = None if j is None else 5
+        stated = None if j is None else 5
         cases.append(
-            Case(8, f"relays {subset}", (group,), (2, 2, 2, 3, 3), order, j, (0, 0, 0, 2, 2))
+            Case(8, f"relays {subset}", (group,), (2, 2, 2, 3, 3), stated, j, (0, 0, 0, 2, 2))
         )
     return cases
 
@@ -144,7 +144,7 @@ def _fading(link: Statistics, rng: np.random.Generator, shape: tuple[int, ...]) 
     profile = channel.uniform(link.paths)
     waves = profile.response(np.eye(link.paths), _FREQUENCIES).astype(np.complex64)
     taps = profile.draw(rng, shape).astype(np.complex64) * np.float32(link.snr**0.5)
-    return abs(taps) ** 2 if link.paths == 1 else abs(taps @ waves) ** 2
+    return np.square(abs(taps if link.paths == 1 else taps @ waves))
 
 
 @cache

@@ -1,7 +1,7 @@
 """Kimura, Miyazaki, Obara and Adachi 2014: single-carrier DF relaying with adaptive modulation."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -32,13 +32,13 @@ _SCHEMES = [_RELAYED, _DIRECT, _SWITCHED, *_PAIRS]
 _SLICES = list(product((False, True), (5, 10)))
 _TARGET_BPS_HZ, _OUTAGE = 0.8, 0.1
 _MEAN_AT_DB = 20
-_WEAKEST_SHARE = 0.3
+_ROUNDS = 5
 _CHUNK = 50
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Of the `terminals`, one in `thinning` also sends `packets`. The rest is for Fig. 8."""
+    """One terminal in `thinning` also sends rounds of `packets`. The `map` keys are for Fig. 8."""
 
     terminals: int
     step_db: float
@@ -48,7 +48,7 @@ class Effort:
     map_packets: int
 
 
-_FULL, _QUICK = Effort(50_000, 0.5, 10, 50, 2, 256), Effort(20_000, 1, 12, 30, 4, 64)
+_FULL, _QUICK = Effort(50_000, 0.5, 40, 50, 2, 256), Effort(20_000, 1, 50, 30, 4, 64)
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,10 @@ class Outages:
 
 def study(lab: Lab) -> Findings:
     effort = _QUICK if lab.quick else _FULL
-    offsets_db = np.arange(0, 21, effort.map_step_db)
+    offsets_db = np.arange(0.0, 21, effort.map_step_db)
     maps = _pair_maps(lab, effort, offsets_db)
     snr_db = np.arange(-10, 35, effort.step_db)
-    rows = np.array(lab.map("Terminals", partial(_quantiles, effort.terminals), snr_db))
+    rows: Reals = np.array(lab.map("Terminals", partial(_quantiles, effort.terminals), snr_db))
     outages = Outages(snr_db, *(dict(zip(_SCHEMES, each, strict=True)) for each in rows.T))
     counted = {
         route: _counted_need(lab, effort, route, outages.needed_db(scheme))
@@ -99,7 +99,7 @@ def _pair_maps(lab: Lab, effort: Effort, offsets_db: Reals) -> Reals:
         for pair in product(bits, bits)
     ]
     shape = len(_SLICES), len(_PAIRS), len(offsets_db), len(offsets_db)
-    arrived = np.reshape(lab.map("Pairs", arrivals, jobs), shape)
+    arrived: Reals = np.reshape(lab.map("Pairs", arrivals, jobs), shape)
     return PREFIX_EFFICIENCY * arrived * pair_rates(np.array(bits)).reshape(-1, 1, 1)
 
 
@@ -117,22 +117,35 @@ def _quantiles(terminals: int, snr_db: float) -> Reals:
 def _counted_need(lab: Lab, effort: Effort, route: str, near_db: float) -> float:
     """The SNR that meets the target when packets are really sent, or NaN if it is not near.
 
-    Terminals are ranked by their weakest link, and thinned evenly along that rank. Only the
-    weaker ones send, as the others are far clear of the target.
+    Terminals are ranked by their first hop and thinned evenly, so that few can stand for all.
     """
     terminals = Terminals.draw(effort.terminals)
-    strength = terminals.sd if route == "direct" else np.minimum(*terminals.best_hops())
-    sample = np.argsort(strength)[effort.thinning // 2 :: effort.thinning]
-    weakest = terminals[sample[: round(_WEAKEST_SHARE * len(sample))]]
-    snr_db, seed = near_db + np.array([-1.2, 0, 1.2]), paper_cell().seed
+    strength = terminals.sd if route == "direct" else terminals.best_hops()[0]
+    sample = terminals[np.argsort(strength)[effort.thinning // 2 :: effort.thinning]]
+    snr_db, seed = near_db + np.array([-1.5, -0.5, 0.5]), paper_cell().seed
     jobs = [
-        Packets(weakest[first : first + _CHUNK].at(each), route, effort.packets, (seed, first))
+        Packets(sample[first : first + _CHUNK].at(each), route, effort.packets, (seed, first))
         for each in snr_db
-        for first in range(0, len(weakest.sd), _CHUNK)
+        for first in range(0, len(sample.sd), _CHUNK)
     ]
-    counted = np.concatenate(lab.map(f"Packets, {route}", counted_throughput, jobs))
-    outage = np.sum(counted.reshape(len(snr_db), -1) < _TARGET_BPS_HZ, axis=1) / len(sample)
+    short: Reals = np.concatenate(lab.map(f"Packets, {route}", _falls_short, jobs))
+    outage = short.reshape(len(snr_db), -1).mean(axis=1)
     return float(np.interp(-_OUTAGE, -outage, snr_db, np.nan, np.nan))
+
+
+def _falls_short(packets: Packets) -> Reals:
+    """1 for each terminal below the target. Those that chance could misplace send more rounds."""
+    total, rounds = counted_throughput(packets), np.ones(len(packets.terminals.sd))
+    for number in range(1, _ROUNDS):
+        # Near the target, one packet's throughput has a deviation of about 0.35.
+        doubt = abs(total / rounds - _TARGET_BPS_HZ) < 2 * 0.35 / np.sqrt(rounds * packets.count)
+        if doubt.any():
+            more = replace(
+                packets, terminals=packets.terminals[doubt], seed=(*packets.seed, number)
+            )
+            total[doubt] += counted_throughput(more)
+            rounds += doubt
+    return (total / rounds < _TARGET_BPS_HZ).astype(float)
 
 
 def _number(value: float) -> float | None:
@@ -196,7 +209,7 @@ def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Clai
         bool(wins.all()),
     )
     for scheme in (_RELAYED, _DIRECT, _SWITCHED):
-        mean = _number(np.interp(_MEAN_AT_DB, outages.snr_db, outages.mean[scheme]))
+        mean = _number(float(np.interp(_MEAN_AT_DB, outages.snr_db, outages.mean[scheme])))
         yield Claim(
             f"Mean throughput at {_MEAN_AT_DB} dB: {scheme}", None, mean, BEYOND, "bit/s/Hz"
         )
