@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coopradio.phy.channel.noise import add_noise
 from coopradio.phy.combining import SOURCE, combine
@@ -158,7 +159,7 @@ def _send(
             relayed = _forward_right_symbols(heard, symbols, plan, forwarding, length)
         else:
             relayed = forward(heard, plan, forwarding, length, _LABEL)
-        arriving = gains[:, 2 * sender] * forwarding.power * relayed.active
+        arriving: Reals = gains[:, 2 * sender] * np.where(relayed.active, forwarding.power, 0.0)
         second_hop = observe(relayed.symbols, arriving, rng)
         copies[sender] = interpret(second_hop, plan, forwarding, relayed.snr, relayed.intact)
         relay_energy += _energy(relayed.symbols, forwarding.power)
@@ -167,7 +168,7 @@ def _send(
 
     llr = combine(copies, plan, length, _LABEL).llr
     decoded = decode(llr, plan, length, _LABEL)
-    errors = {
+    errors: dict[str, ArrayLike] = {
         "frame_errors": [not ok for _, ok in decoded],
         "bit_errors": [
             0 if got == sent else bit_errors(sent, got)

@@ -16,7 +16,7 @@ from coopradio.phy.kernel import Reals
 from coopradio.phy.link.figures import energy_per_bit_db
 from coopradio.sim import theory
 from coopradio.sim.experiment import Experiment
-from coopradio.sim.tally import ERROR_RATES, Tally
+from coopradio.sim.tally import ERROR_RATES, Tally, unseen_rate
 
 Interval = tuple[float, float]
 
@@ -58,6 +58,9 @@ class Point:
         scenario = experiment.scenario
         figures: dict[str, Any] = {name: tally[name].value for name in ERROR_RATES}
         intervals: dict[str, Any] = {name: tally[name].rate_interval() for name in ERROR_RATES}
+        clean = not (tally["ber"].x or tally["ser"].x)
+        if clean and experiment.model == "ideal" and theory.symbols_err_alone(scenario):
+            intervals["ber"] = intervals["ser"] = 0.0, unseen_rate(tally["ser"].y)
         for name, ratio in (("goodput_bps_hz", "goodput"), ("relay_energy_share", "relay_share")):
             figures[name], intervals[name] = tally[ratio].value, tally[ratio].interval()
         for ratio in ("energy", "payload_energy"):

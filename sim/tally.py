@@ -6,7 +6,7 @@ independent, and every variance here is taken between trials.
 
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, fields
-from math import sqrt
+from math import expm1, log, sqrt
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,11 @@ RATIOS = {
 """Each figure's numerator and denominator, among the counts that a model gives for a trial."""
 COUNTS = tuple(dict.fromkeys(name for pair in RATIOS.values() for name in pair))
 ERROR_RATES = ("ber", "ser", "per")
+
+
+def unseen_rate(chances: float) -> float:
+    """The upper limit on the rate of what never happened in so many independent chances."""
+    return -expm1(log(_TAIL) / chances)
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,7 @@ class Ratio:
         """
         if self.trials < 2:
             return 0.0, 1.0
-        unseen = 1 - _TAIL ** (1 / self.trials)
+        unseen = unseen_rate(self.trials)
         if self.x <= 0:
             return 0.0, unseen
         if self.x >= self.y:

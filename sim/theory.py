@@ -62,6 +62,20 @@ def _mean_q(gain: float, snrs: Sequence[float], fading: bool, squared: bool) -> 
     return float((_WEIGHTS * generating).sum() * top / (2 * np.pi))
 
 
+def symbols_err_alone(scenario: Scenario) -> bool:
+    """Whether, under perfect knowledge, no channel draw, code or CRC ties errors together."""
+    plan, world = scenario.network().fallback, World(scenario)
+    return (
+        not (scenario.make_planner().adaptive or world.profile.fades or _shadowed(world))
+        and (plan.code, plan.spread, plan.combining) == ("none", False, "mrc")
+        and all(each.mode != "df-crc" and each.bits is None for _, each in plan.forwardings())
+    )
+
+
+def _shadowed(world: World) -> bool:
+    return any(np.ptp(draws) for draws in world.draw_snrs(np.random.default_rng(0), 2).values())
+
+
 def error_rates(scenario: Scenario) -> dict[str, float]:
     """Those of ber, ser and per that have a closed form in this scenario.
 
@@ -77,7 +91,7 @@ def error_rates(scenario: Scenario) -> dict[str, float]:
         return {}
     if not (flat or (fading and not plan.spread)):
         return {}
-    if any(np.ptp(draws) for draws in world.draw_snrs(np.random.default_rng(0), 2).values()):
+    if _shadowed(world):
         return {}
     bits, source = int(plan.bits[0]), plan.power[0] * grid.carrier_gain
     branches, first_hops = [source * world.snr(SOURCE, DESTINATION)], []

@@ -49,7 +49,8 @@ class Workers:
         progress: Callable[[float], None],
     ) -> list[Any]:
         """`function` of each item, in order."""
-        token, waiting, results = object(), list(enumerate(items))[::-1], {}
+        token, waiting = object(), list(enumerate(items))[::-1]
+        results: dict[int, Any] = {}
         count = len(waiting)
         while len(results) < count:
             while waiting and self.room() > 0:

@@ -31,7 +31,9 @@ FORMAT_VERSION = 1
 REPRODUCES, DIFFERS, UNDECIDED = "reproduces", "does not reproduce", "not measured"
 BEYOND = "not in the paper"
 
-Item, Result, Key = TypeVar("Item"), TypeVar("Result"), TypeVar("Key")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Key = TypeVar("Key")
 Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 """Given a step's name, a context that yields a function to call with the share done."""
 
@@ -142,7 +144,7 @@ def reproduce(
     folder = None if out is None else make_folder(out)
     with start_workers(workers, scheduler) as pool:
         findings: Findings = module.study(Lab(quick, pool, progress))
-    report = {
+    report: dict[str, Any] = {
         "version": FORMAT_VERSION,
         "coopradio": version("coopradio"),
         "paper": name,

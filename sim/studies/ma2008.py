@@ -129,8 +129,10 @@ def _claims(curves: Curves) -> Iterator[Claim]:
     yield above("Fig. 2: non-adaptive DF, Case II behind the others", "worst", behind, 0)
     for kind, figure in (("flexible ratio", 3), ("ratio 1", 5)):
         for case in CASES:
-            loss = gain(f"ISLS, {kind}", f"ISLS, {kind}, outage relay", case)
-            yield close(f"Fig. {figure}: ISLS, {kind}, loss on an outage relay, Case {case}", loss)
+            loss = gain(f"OSLS, {kind}", f"ISLS, {kind}, outage relay", case)
+            yield close(
+                f"Fig. {figure}: ISLS, {kind}, outage relay, behind OSLS, Case {case}", loss
+            )
     for case in CASES:
         more = ratio(_ISLS, case) - ratio(_OSLS, case)
         yield above(f"Fig. 4: relay/source, ISLS less OSLS, Case {case}", "positive", more, 0, "")

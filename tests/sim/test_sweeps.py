@@ -68,6 +68,13 @@ def test_each_point_says_why_it_stopped():
     assert 0.14 < np.ptp(narrow.intervals["ber"]) / narrow.ber <= 0.2
 
 
+def test_no_errors_bound_the_rate_by_symbols_only_where_they_err_alone():
+    over = {"channel.profile": ["awgn", "rayleigh"], SNR: [90]}
+    steady, faded = sweep(FADING, over, stop=Stop(frames=100), workers=1).points
+    assert steady.intervals["ber"] == pytest.approx((0, 3.69 / steady.symbols), rel=0.01)
+    assert faded.intervals["ber"] == steady.intervals["per"] == pytest.approx((0, 0.0362), rel=0.01)
+
+
 def test_a_point_depends_on_its_seed_and_not_on_the_other_points():
     both = sweep(FADING, {"seed": [1, 2], SNR: np.arange(5, 15, 5)}, workers=1).points
     [alone] = sweep(FADING, {"seed": [2], SNR: [10]}, workers=1).points

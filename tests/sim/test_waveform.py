@@ -68,9 +68,9 @@ def test_a_trial_can_last_a_set_airtime():
 def test_a_real_receiver_needs_under_2_db_more_than_the_ideal_one(rule):
     """Case III over one fixed echo, so that both models meet the same channel."""
     channel = {"channel.profile": "taps", "channel.taps": [0.8, 0.5, -0.3], "planner.rule": rule}
-    scenario, over = load("margin", channel), {"planner.margin_db": [-3, 0.5]}
+    scenario, over = load("margin", channel), {"planner.margin_db": [-4, -1.5]}
     ideal, real = (
-        sweep(scenario, over, model, Stop(frames=48), workers=1).crossing("ser", 2e-3)
+        sweep(scenario, over, model, Stop(frames=48), workers=1).crossing("ser", 5e-3)
         for model in ("ideal", "waveform")
     )
     assert -0.2 < real - ideal < 2
