@@ -131,7 +131,7 @@ class Scenario(Section):
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        for key in ("sr_snr_db", "rd_snr_db", "relay_positions"):
+        for key in ("sr_snr_db", "rd_snr_db", "relay_positions", "relay_paths"):
             values = getattr(self.channel, key)
             if isinstance(values, list) and len(values) != self.link.relays:
                 raise InputError(
