@@ -1,11 +1,12 @@
 """The auto planner against each scheme alone, in the waveform model under slow fading.
 
-    python bench/auto_map.py OUT_FOLDER [WORKERS]
-
 Every contender meets the same worlds for the same airtime, and adapts its modulations and codes.
 """
 
+import argparse
 import sys
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -24,7 +25,6 @@ from coopradio.sim.tally import Ratio
 from coopradio.sim.workers import workers
 
 SD_DB, SR_DB, RD_DB = (0, 6, 12, 20), (12, 24), (12, 24)
-WORLDS, SAMPLES = 2, 2_000_000
 COLOURS = ("#9ecae1", "#a1d99b", "#fa9fb5", "#fdd49e", "#bcbddc")
 
 # With no news a link returns to its fallback plan, which is kept to the contender's own kind.
@@ -43,23 +43,22 @@ def contender(name: str, point: Point) -> Scenario:
     return load("auto", {**dict(zip(keys, point, strict=True)), **only})
 
 
-def goodputs(job: tuple[str, Point]) -> list[float]:
+def goodputs(worlds: int, seconds: float, job: tuple[str, Point]) -> list[float]:
     """In each world."""
     scenario = contender(*job)
-    tallies = (waveform.simulate_span(scenario, world, 1, SAMPLES) for world in range(WORLDS))
+    samples = round(seconds * scenario.radio.sample_rate_hz)
+    tallies = (waveform.simulate_span(scenario, world, 1, samples) for world in range(worlds))
     return [tally["goodput"].value for tally in tallies]
 
 
-def measure(count: int | None) -> list[dict]:
+def measure(points: list[Point], run: Callable, count: int | None) -> list[dict]:
     def job(name: str, point: Point) -> tuple[str, Point]:
         return name, (point[0], 0, 0) if name == "direct" else point
 
-    points, names = list(product(SD_DB, SR_DB, RD_DB)), (*SCHEMES, "auto")
+    names = (*SCHEMES, "auto")
     jobs = list(dict.fromkeys(job(name, point) for point in points for name in names))
     with workers(count) as pool:
-        found = pool.map(
-            goodputs, jobs, lambda share: print(f"{share:.0%}", end="\r", file=sys.stderr)
-        )
+        found = pool.map(run, jobs, lambda share: print(f"{share:.0%}", end="\r", file=sys.stderr))
     results, rows = dict(zip(jobs, found, strict=True)), []
     for point in points:
         means = {name: float(np.mean(results[job(name, point)])) for name in names}
@@ -123,16 +122,33 @@ def draw(rows: list[dict]) -> Figure:
     return figure
 
 
-def main(folder: Path, count: int | None) -> int:
-    rows = measure(count)
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", type=Path, help="a folder for auto_map.csv and auto_map.png")
+    parser.add_argument("--worlds", type=int, default=2)
+    parser.add_argument("--seconds", type=float, default=2, help="of airtime in each world")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument(
+        "--point",
+        type=float,
+        nargs=3,
+        action="append",
+        metavar=("SD", "SR", "RD"),
+        help="in place of the grid, with no map",
+    )
+    given = parser.parse_args()
+    if given.worlds < 1 or not given.seconds > 0:
+        parser.error("--worlds and --seconds must be positive")
+    folder = make_folder(given.out)
+    points = [tuple(each) for each in given.point or product(SD_DB, SR_DB, RD_DB)]
+    rows = measure(points, partial(goodputs, given.worlds, given.seconds), given.workers)
     write_csv(folder / "auto_map.csv", rows)
-    drawing.save(draw(rows), folder / "auto_map.png")
+    if not given.point:
+        drawing.save(draw(rows), folder / "auto_map.png")
     gains = [row["gain"] for row in rows]
     print(f"auto against the best single scheme: {min(gains):+.1%} to {max(gains):+.1%}")
-    return 0 if min(gains) >= -0.05 and max(gains) >= 0.15 else 1
+    return 0 if min(gains) >= -0.05 and (given.point or max(gains) >= 0.15) else 1
 
 
 if __name__ == "__main__":
-    if not 2 <= len(sys.argv) <= 3:
-        sys.exit(__doc__)
-    sys.exit(main(make_folder(sys.argv[1]), int(sys.argv[2]) if sys.argv[2:] else None))
+    sys.exit(main())

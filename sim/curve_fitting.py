@@ -73,7 +73,7 @@ class _Trials:
         curve = replace(guess, threshold=10 ** ((low + high) / 20))
         for _ in range(_ROUNDS):
             ends = np.maximum([curve.required_snr(0.97), curve.required_snr(0.02)], 1e-2)
-            probes = self.rng.uniform(*ends, frames // _ROUNDS)
+            probes = self.rng.uniform(ends[0], ends[1], frames // _ROUNDS)
             snr = np.append(snr, probes)
             arrived = np.append(arrived, self.flat(payload_bytes, probes))
             curve = _likeliest(curve, snr, arrived)

@@ -73,8 +73,10 @@ _ARRAYS = ("bits", "threshold", "steepness", "pooling")
 
 def stacked(curves: Sequence[FittedCurve]) -> FittedCurve:
     """Several curves as one, along a new axis."""
-    arrays = {name: np.array([getattr(curve, name) for curve in curves]) for name in _ARRAYS}
-    return replace(curves[0], **arrays)
+    bits, threshold, steepness, pooling = (
+        np.array([getattr(curve, name) for curve in curves]) for name in _ARRAYS
+    )
+    return FittedCurve(bits, threshold, steepness, pooling, curves[0].spread)
 
 
 @dataclass(frozen=True, eq=False)

@@ -245,7 +245,8 @@ def _in_words(link: str, span: Span) -> str:
 def _draw(panel: Axes, x: Reals, curves: Mapping[str, Reals], span: Span) -> None:
     for number, (label, values) in enumerate(curves.items()):
         dashes = "--" if label.endswith("split") else ":" if label == SWITCHING else "-"
-        panel.plot(x, values, dashes, label=label, **drawing.style(number) | {"marker": ""})
+        colour = drawing.style(number)["color"]
+        panel.plot(x, values, dashes, label=label, color=colour, linewidth=1.2)
     if span:
         panel.axvspan(
             *np.clip(span, x[0], x[-1]), color="0.92", zorder=0, label="superposition is best"
@@ -254,7 +255,7 @@ def _draw(panel: Axes, x: Reals, curves: Mapping[str, Reals], span: Span) -> Non
 
 def _draw_points(panel: Axes, x: Reals, rows: list[Row], number: int, bars: bool = True) -> None:
     y, low, high = (_column(rows, f"throughput{end}") for end in ("", "_low", "_high"))
-    look = drawing.style(number) | {"linestyle": "", "markersize": 3}
+    look: dict[str, Any] = drawing.style(number) | {"linestyle": "", "markersize": 3}
     panel.errorbar(
         x, y, np.maximum([y - low, high - y], 0) if bars else None, elinewidth=0.4, **look
     )

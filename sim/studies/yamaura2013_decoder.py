@@ -25,7 +25,7 @@ NAMES = {1: "BPSK", 2: "QPSK", 4: "16-QAM"}
 SPLITS = (0.2, 0.25, 0.3)
 
 _BYTES = payload_bytes(Rate(CODE, 1))
-_OFFSETS_DB = (-0.1, -0.05, 0, 0.05, 0.1)
+_STEP_DB = 0.06
 
 Row = dict[str, Any]
 
@@ -51,13 +51,19 @@ def _measure(case: _Case) -> list[Row]:
     for _ in range(9):
         middle = (low + high) / 2
         low, high = (middle, high) if lost(middle, 1) else (low, middle)
-    rows = []
-    for offset in _OFFSETS_DB:
-        snr_db = round((low + high) / 2 + offset * (1.5 if case.split else 1), 3)
+
+    def row(snr_db: float) -> Row:
         errors = lost(snr_db, case.frames)
         interval = binomtest(errors, case.frames).proportion_ci()
-        counts = {"snr_db": snr_db, "errors": errors, "fer": errors / case.frames}
-        rows.append(case._asdict() | counts | {"fer_low": interval.low, "fer_high": interval.high})
+        counts = {"snr_db": round(snr_db, 3), "errors": errors, "fer": errors / case.frames}
+        return case._asdict() | counts | {"fer_low": interval.low, "fer_high": interval.high}
+
+    # One lucky frame can mislead the bisection, so walk outwards until both ends are seen.
+    rows = [row((low + high) / 2)]
+    while rows[0]["fer"] < 0.95:
+        rows.insert(0, row(rows[0]["snr_db"] - _STEP_DB))
+    while rows[-1]["fer"] > 0.02:
+        rows.append(row(rows[-1]["snr_db"] + _STEP_DB))
     return rows
 
 
@@ -71,13 +77,15 @@ def _predicted_db(curve: FittedCurve, seen: Callable[[Reals], Reals]) -> float:
     return float(brentq(lambda db: seen(np.array([10 ** (db / 10)]))[0] - curve.threshold, -20, 40))
 
 
-def _draw(panel: Axes, rows: list[Row], label: str, number: int) -> None:
+def _draw(panel: Axes, rows: list[Row]) -> None:
     x, fer, low, high = np.array(
         [[row[key] for key in ("snr_db", "fer", "fer_low", "fer_high")] for row in rows]
     ).T
-    look, shown = drawing.style(number) | {"linestyle": ""}, fer > 0
+    look, shown = drawing.style(0), fer > 0
     bars = np.array([fer - low, high - fer])[:, shown]
-    panel.errorbar(x[shown], fer[shown], bars, label=label, capsize=2, elinewidth=0.7, **look)
+    panel.errorbar(
+        x[shown], fer[shown], bars, ls="", label="simulated", capsize=2, elinewidth=0.7, **look
+    )
     panel.plot(x[~shown], high[~shown], marker="$↧$", ms=8, mew=0.2, ls="", color=look["color"])
     panel.set_ylim(2e-3, 1.4)
 
@@ -103,7 +111,7 @@ def error_curves(lab: Lab) -> Findings:
 
     fig5, panels = drawing.new_figure("Es/N0 (dB)", "Frame error rate", [*NAMES.values()], log=True)
     for panel, (bits, name), rows in zip(panels, NAMES.items(), plain, strict=True):
-        _draw(panel, rows, "simulated", 0)
+        _draw(panel, rows)
         ours = _draw_fit(panel, fitted_curve(CODE, bits, _BYTES), np.asarray, "our fit", "-")
         papers = _draw_fit(panel, papers_curve(bits), np.asarray, "the paper's fit", "--")
         halfway = _halfway_db(rows)
@@ -118,10 +126,10 @@ def error_curves(lab: Lab) -> Findings:
     )
     qpsk = fitted_curve(CODE, 2, _BYTES)
     for panel, split, rows in zip(panels, SPLITS, layered, strict=True):
-        _draw(panel, rows, "simulated", 0)
+        _draw(panel, rows)
         seen = partial(_basic_snr, split)
         error = _draw_fit(panel, qpsk, seen, "our fit", "-") - _halfway_db(rows)
-        _draw_fit(panel, papers_curve(2), seen, "the paper's fit", "--")
+        _draw_fit(panel, papers_curve(2), partial(_gaussian_snr, split), "the paper's fit", "--")
         claims.append(Claim.beyond(f"Fig. 6: split {split}, error of our own fit", error))
     for figure in (fig5, fig6):
         drawing.legend(figure)
@@ -135,6 +143,11 @@ def error_curves(lab: Lab) -> Findings:
 
 def _basic_snr(split: float, snr: Reals) -> Reals:
     return basic_layer_snr(snr, np.array(split), 2, False)
+
+
+def _gaussian_snr(split: float, snr: Reals) -> Reals:
+    """The paper's eq. 60."""
+    return (1 - split) / (split + 1 / snr)
 
 
 def _amc_rows() -> list[Row]:

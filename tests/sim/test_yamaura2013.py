@@ -13,6 +13,7 @@ from coopradio.sim.studies.yamaura2013_throughput import (
     layers,
     winning_range,
 )
+from coopradio.sim.waveform import simulate_span
 
 
 @pytest.mark.parametrize(
@@ -71,3 +72,12 @@ def test_the_planners_deliver_over_a_selective_channel_with_two_relays(name, kin
     )
     assert result["per"][1] <= 0.2
     assert result["goodput_bps_hz"][1] > 2 * result["goodput_bps_hz"][0]
+
+
+def test_under_slow_fading_auto_beats_staying_direct_or_relayed():
+    def goodput(settings):
+        return simulate_span(load("auto", settings), 0, 1, 1_000_000)["goodput"].value
+
+    fast = {"planner.codes": ["conv-k7-1/2", "conv-k7-3/4"], "channel.doppler_hz": 2}
+    alone = (goodput(fast | {"planner.schemes": [scheme]}) for scheme in ("direct", "df"))
+    assert goodput(fast) > max(alone)
