@@ -20,6 +20,8 @@ class Air(Block):
     The first input is the source's. At the destination, one for each relay follows.
     """
 
+    waits = False
+
     def __init__(self, node: Node, snrs_db: Sequence[float] | None = None) -> None:
         require_role(self, node, "relay", "destination")
         world = World(node.scenario)

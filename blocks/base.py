@@ -2,6 +2,8 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from threading import Lock
 from types import SimpleNamespace
 from typing import Any
 
@@ -18,6 +20,10 @@ Buffers = Sequence[NDArray[Any]]
 
 DONE = -1
 """What `handle` returns to end its stream."""
+
+TURN = Lock()
+"""Blocks compute one at a time. Otherwise each short kernel or copy hands the GIL to another
+core and waits to get it back, which costs several times the work itself."""
 
 # Large buffers let one call of Python handle many bursts.
 _BUFFER_ITEMS = 2**18
@@ -46,11 +52,13 @@ class Block(gr.basic_block):
 
     bulk         False for a block that gives a few items now and then, and needs no large buffers
     chunk_items  the most that one call reads from or writes to a port. No result depends on it
+    waits        `handle` may sleep or wait for a device, so it must not hold up the other blocks
     quiet        set by a caller who will `raise_if_failed`, so that a failure is not printed
     """
 
     chunk_items = _BUFFER_ITEMS
     quiet = False
+    waits = True
 
     def __init__(
         self,
@@ -82,16 +90,24 @@ class Block(gr.basic_block):
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Add a message input."""
 
+        name, gateway = pmt.intern(port), self.gateway
+
+        def take_all(message: Any) -> None:
+            while message is not None:
+                handler(message)
+                message = gateway.delete_head_nowait(name)
+
         def guarded(message: Any) -> None:
             if not self._failed():
-                self._guard(handler, message)
+                with TURN:
+                    self._guard(take_all, message)
 
         # GNU Radio finds a handler by its name, as an attribute of the block.
         guarded.__name__ = f"_on_{port}"
         setattr(self, guarded.__name__, guarded)
         self._handlers[port] = guarded
-        self.message_port_register_in(pmt.intern(port))
-        self.set_msg_handler(pmt.intern(port), guarded)
+        self.message_port_register_in(name)
+        self.set_msg_handler(name, guarded)
 
     def raise_if_failed(self) -> None:
         if error := self.error or (self.node and self.node.failure):
@@ -116,7 +132,8 @@ class Block(gr.basic_block):
         writing = [
             _view(*port, room, limit) for port in zip(outputs, self._out_types, strict=False)
         ]
-        result = self._guard(self.handle, reading, writing)
+        with nullcontext() if self.waits else TURN:
+            result = self._guard(self.handle, reading, writing)
         return DONE if result is None else result
 
     def stop(self) -> bool:

@@ -23,6 +23,8 @@ class RecordingSource(Block):
     The node takes on the plans and the timing that the recording holds.
     """
 
+    waits = False
+
     def __init__(self, node: Node, path: Path | str) -> None:
         super().__init__(node, outputs=[np.complex64])
         self._reader = RecordingReader(path, node.scenario.radio.sample_rate_hz)

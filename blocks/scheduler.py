@@ -43,6 +43,7 @@ class Scheduler(Block):
             if node.real_time
             else Sender(node, node.scenario.control, retransmit)
         )
+        self.waits = node.real_time
         self._asked = 0
         self._undrained = False
         self._active_at = time.monotonic()

@@ -37,13 +37,16 @@ class _StageBlock(Block):
     """Reads only when all that it made has left, so a slow reader holds up the whole chain."""
 
     _stage: Stage
+    waits = False
 
     def __init__(self, node: Node, inputs: Sequence[type], outputs: Sequence[type]) -> None:
         super().__init__(node, inputs, outputs)
         self._node, self._inbox, self._outbox = node, Inbox(self), Outbox(self)
 
     def process(self, inputs: Buffers) -> list[Item]:
-        return self._stage.push(self._inbox.read(inputs))
+        items = self._stage.push(self._inbox.read(inputs))
+        self._inbox.consume(inputs)
+        return items
 
     def send(self, items: list[Item]) -> None:
         for item in items:

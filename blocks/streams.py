@@ -1,8 +1,8 @@
 """Bursts and marks on GNU Radio streams.
 
-A burst is its values, end to end, with one `burst` tag on the first. A mark, or a burst with no
-values, is a single zero with a tag. An observation takes two ports, z and w, tagged on the first.
-The tag's bytes are private to these blocks.
+Bursts lie end to end, and one `bursts` tag describes all that a block made at once, as a tag costs
+more than a burst's FFTs. A mark, or a burst with no values, is a single zero. An observation takes
+two ports, z and w, tagged on the first. The tag's bytes are private to these blocks.
 """
 
 import struct
@@ -18,7 +18,7 @@ from coopradio.blocks.pdu import from_vector, to_vector
 from coopradio.phy.link.burst import Burst, Item, Mark
 from coopradio.phy.ofdm.header import Header
 
-TAG = pmt.intern("burst")
+TAG = pmt.intern("bursts")
 LENGTH_TAG = pmt.intern("burst_samples")
 _MARK = -1
 _LAYOUT = struct.Struct(f"<iqd{len(Header._fields)}I")  # values, start, offset, header
@@ -30,22 +30,15 @@ class Outbox:
     def __init__(self, block: Block) -> None:
         self._block = block
         # A run is its tag, its length and an array for each port. With no arrays it is zeros.
-        self._runs: deque[tuple[tuple[Any, Any] | None, int, tuple[NDArray[Any], ...]]] = deque()
+        self._runs: deque[tuple[tuple[Any, Any] | None, int, tuple[Any, ...]]] = deque()
         self._written = 0  # of the first run
-        self._mark: Mark | None = None
+        self._items: list[Item] = []
 
     def __bool__(self) -> bool:
-        return bool(self._runs or self._mark)
+        return bool(self._runs or self._items)
 
     def add(self, item: Item) -> None:
-        if isinstance(item, Mark):
-            # A promise still holds after later bursts, and the last one says all that the rest do.
-            self._mark = item
-            return
-        count = len(item.values)
-        arrays = (item.values,) if item.precision is None else (item.values, item.precision)
-        tag = TAG, to_vector(_LAYOUT.pack(count, item.start, item.offset, *item.header))
-        self._runs.append((tag, max(count, 1), arrays if count else ()))
+        self._items.append(item)
 
     def add_untagged(self, values: NDArray[Any]) -> None:
         self._runs.append((None, len(values), (values,)))
@@ -60,10 +53,8 @@ class Outbox:
 
     def write(self, outputs: Buffers) -> int:
         """Fill the ports as far as they have room, and return the number of items."""
-        if self._mark:
-            packed = _LAYOUT.pack(_MARK, self._mark.time, 0, *Header())
-            self._runs.append(((TAG, to_vector(packed)), 1, ()))
-            self._mark = None
+        if self._items:
+            self._describe()
         gateway = self._block.gateway
         first, place, room = gateway.nitems_written(0), 0, min(map(len, outputs))
         while self._runs and place < room:
@@ -72,7 +63,9 @@ class Outbox:
                 gateway.add_item_tag(0, first + place, *tag, pmt.PMT_F)
             count = min(length - self._written, room - place)
             for port, output in enumerate(outputs):
-                part = arrays[port][self._written : self._written + count] if arrays else 0
+                part = arrays[port] if arrays else 0
+                if arrays and count < length:
+                    part = arrays[port][self._written : self._written + count]
                 output[place : place + count] = part
             place, self._written = place + count, self._written + count
             if self._written == length:
@@ -80,50 +73,61 @@ class Outbox:
                 self._written = 0
         return place
 
+    def _describe(self) -> None:
+        records, mark = [], None
+        runs: list[tuple[int, tuple[Any, ...]]] = []
+        for item in self._items:
+            if isinstance(item, Mark):
+                # A promise still holds after later bursts, and the last says all that the rest do.
+                mark = item
+                continue
+            header, start, values, precision, offset = item
+            records.append(_LAYOUT.pack(len(values), start, offset, *header))
+            runs.append((len(values), (values, precision)) if len(values) else (1, ()))
+        if mark:
+            records.append(_LAYOUT.pack(_MARK, mark.time, 0, *Header()))
+            runs.append((1, ()))
+        self._runs.append(((TAG, to_vector(b"".join(records))), *runs[0]))
+        self._runs.extend((None, *run) for run in runs[1:])
+        self._items = []
+
 
 class Inbox:
     """Gathers items from one or two input ports."""
 
     def __init__(self, block: Block) -> None:
         self._block = block
-        self._open: Burst | None = None
-        self._filled = 0
+        self._expected: deque[tuple[Any, ...]] = deque()
+        self._parts: list[Buffers] = []  # of a burst that came in pieces
+        self._held = 0
 
     def read(self, inputs: Buffers) -> list[Item]:
-        """Consume what the ports hold, and return the items that are now whole."""
+        """The items that are now whole. Their arrays may be the ports' own, until `consume`."""
         gateway, count = self._block.gateway, min(map(len, inputs))
-        first, items = gateway.nitems_read(0), self._fill(inputs, 0, count)
         for tag in gateway.get_tags_in_window(0, 0, count, TAG):
-            values, start, offset, *header = _LAYOUT.unpack(from_vector(tag.value))
-            if values == _MARK:
-                items.append(Mark(start))
-                continue
-            place = tag.offset - first
-            whole = place + values <= count
-            arrays = [
-                port[place : place + values].copy() if whole else np.empty(values, port.dtype)
-                for port in inputs
-            ]
+            self._expected.extend(_LAYOUT.iter_unpack(from_vector(tag.value)))
+        items: list[Item] = []
+        place = 0
+        while self._expected and place < count:
+            record = self._expected[0]
+            values, start, offset = record[:3]
+            end = place + max(values, 1) - self._held
+            arrays: Buffers = [port[place : min(end, count)] for port in inputs]
+            if end > count:
+                self._parts.append([array.copy() for array in arrays])
+                self._held += count - place
+                break
+            if self._held:
+                arrays = [np.concatenate(port) for port in zip(*self._parts, arrays, strict=True)]
+                self._parts, self._held = [], 0
+            elif values <= 0:
+                arrays = [array[:0] for array in arrays]
             precision = arrays[1] if len(arrays) > 1 else None
-            burst = Burst(Header._make(header), start, arrays[0], precision, offset)
-            if whole:
-                items.append(burst)
-            else:
-                self._open, self._filled = burst, 0
-                self._fill(inputs, place, count)
-        gateway.consume_each(count)
+            burst = Burst(Header._make(record[3:]), start, arrays[0], precision, offset)
+            items.append(Mark(start) if values == _MARK else burst)
+            self._expected.popleft()
+            place = end
         return items
 
-    def _fill(self, inputs: Buffers, place: int, end: int) -> list[Item]:
-        burst = self._open
-        if burst is None:
-            return []
-        count = min(len(burst.values) - self._filled, end - place)
-        for array, port in zip((burst.values, burst.precision), inputs, strict=False):
-            assert array is not None
-            array[self._filled : self._filled + count] = port[place : place + count]
-        self._filled += count
-        if self._filled < len(burst.values):
-            return []
-        self._open = None
-        return [burst]
+    def consume(self, inputs: Buffers) -> None:
+        self._block.gateway.consume_each(min(map(len, inputs)))

@@ -31,7 +31,6 @@ documentation: |-
     Adds the CRC-32, scrambles, encodes, interleaves, and maps to the bits and power that the
     frame's plan gives each carrier.
 
-    Out come the data carriers of each OFDM symbol in turn, with a `burst` tag on the first of
-    each frame.
+    Out come the data carriers of each OFDM symbol in turn.
 
 file_format: 1

@@ -31,7 +31,7 @@ documentation: |-
     Finds bursts in a continuous stream of IQ samples at any level, acquires their timing and
     carrier offset, and reads their headers.
 
-    Out come the samples of each burst, as they were received, with a `burst` tag on the first.
+    Out come the samples of each burst, as they were received.
     It needs three symbols of input after a burst to finish with it.
 
 file_format: 1

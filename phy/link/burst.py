@@ -1,7 +1,7 @@
 """What passes from stage to stage within a node."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -10,14 +10,15 @@ from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Burst:
+class Burst(NamedTuple):
     """One burst at one stage of its way.
 
     start      its first sample, on this node's clock. After combining, when the frame was closed
     values     flat: payload bytes, symbols, samples or LLRs, as the stage has them
     precision  `w`, where the values are an observation's `z`
     offset     the carrier offset at which it was heard or is to be sent, in cycles a sample
+
+    The arrays are only lent to a stage, which must copy what it keeps.
     """
 
     header: Header

@@ -58,8 +58,10 @@ class Combiner(Stage):
             senders = {sender for sender, each in table.turns.items() if each.payload}
             closed += self._forget(key)
             frame = self._frames[key] = _Frame(header, plan, deadline, senders)
-        frame.copies[header.sender] = burst.observation(len(plan.bits))
         frame.missing.remove(header.sender)
+        seen = burst.observation(len(plan.bits))
+        kept = frame.missing or self._station.on_reception
+        frame.copies[header.sender] = Observation(seen.z.copy(), seen.w.copy()) if kept else seen
         if frame.closed or not frame.missing:
             closed.append(self._close(frame, end))
         if not frame.missing:
@@ -72,6 +74,8 @@ class Combiner(Stage):
         return closed
 
     def advance(self, time: int) -> list[Burst]:
+        if not self._frames:
+            return []
         due = [
             frame for frame in self._frames.values() if not frame.closed and frame.deadline <= time
         ]
@@ -87,7 +91,6 @@ class Combiner(Stage):
         frame.closed = True
         combined = combine(frame.copies, frame.plan, frame.header.length, frame.header.label)
         self._station.counters["frames_combined"] += len(frame.copies) > 1
-        self._station.on_reception(
-            Reception(frame.header, time, frame.plan, dict(frame.copies), combined)
-        )
+        if listeners := self._station.on_reception:
+            listeners(Reception(frame.header, time, frame.plan, dict(frame.copies), combined))
         return Burst(frame.header, time, combined.llr)

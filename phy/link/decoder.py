@@ -38,7 +38,8 @@ class Decoder(Stage):
         frames = decode(burst.values, found[0], burst.header.length, burst.header.label)
         # A second layer that the header does not name is only filling.
         for header, (payload, ok) in zip(burst.header.frames(), frames, strict=False):
-            station.on_outcome(Outcome(header, burst.start, payload, ok))
+            if station.on_outcome:
+                station.on_outcome(Outcome(header, burst.start, payload, ok))
             # The content is part of the key, as a restarted source uses its numbers again.
             if ok and self._delivered.put((header.sequence, zlib.crc32(payload)), None):
                 station.counters["bytes_delivered"] += len(payload)

@@ -98,11 +98,14 @@ class Station:
         self.on_outcome: Listeners[Outcome] = Listeners()
         self.on_unknown_plan: Listeners[int] = Listeners()
         self._plans: Recent[int, Plan] = Recent(PLANS_KEPT)
+        self._turns: Recent[tuple[int, ...], tuple[Plan, Turn]] = Recent(PLANS_KEPT)
         self._lock = Lock()
 
     def learn(self, plan: Plan) -> bool:
         """Keep a plan, in place of the one that was learnt longest ago. True if it is new."""
         with self._lock:
+            if (former := self._plans.get(plan.id)) is not plan and former != plan:
+                self._turns = Recent(PLANS_KEPT)  # another plan may have had this id
             return self._plans.put(plan.id, plan)
 
     def plan(self, plan_id: int) -> Plan | None:
@@ -113,6 +116,9 @@ class Station:
 
     def look_up(self, header: Header) -> tuple[Plan, Turn] | None:
         """The plan that a header names and the sender's turn in it, if the two agree."""
+        key = header.plan_id, header.length, header.sender, header.slot, header.symbols
+        if (found := self._turns.get(key)) is not None:
+            return found
         plan = self.plan(header.plan_id)
         if plan is None:
             self.counters["unknown_plans"] += 1
@@ -122,4 +128,5 @@ class Station:
         if turn is None or (turn.slot, turn.symbols) != (header.slot, header.symbols):
             self.counters["headers_mismatched"] += 1
             return None
+        self._turns.put(key, (plan, turn))
         return plan, turn

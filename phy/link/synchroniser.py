@@ -10,11 +10,12 @@ from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.detection import context_symbols, detect
 from coopradio.phy.ofdm.header import Header, decode_header
+from coopradio.phy.ofdm.modulation import energy
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.ofdm.training import preamble
 
-# Far above any real signal, and low enough that no sum of samples overflows.
-_MAX_SAMPLE = 1e30
+# Far above any real signal, and low enough that a sample's power does not overflow.
+_MAX_SAMPLE = 1e19
 _LEAST_CARRIER_SNR = 0.25
 
 
@@ -98,8 +99,8 @@ class Synchroniser:
         stored = self._span(self._received, self._received + len(samples))
         stored[:] = samples
         self._received += len(samples)
-        parts = stored.view(np.float32)
-        if not (parts.max(initial=0) < _MAX_SAMPLE and parts.min(initial=0) > -_MAX_SAMPLE):
+        if not energy(stored) < np.inf:
+            parts = stored.view(np.float32)
             invalid = ~(np.abs(parts) < _MAX_SAMPLE).reshape(-1, 2).all(axis=1)
             self._station.counters["samples_invalid"] += int(invalid.sum())
             stored[invalid] = 0
