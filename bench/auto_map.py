@@ -15,11 +15,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from coopradio.phy.files import make_folder
 from coopradio.phy.planning import ChannelState
 from coopradio.phy.planning.schemes import SCHEMES, Choice
 from coopradio.scenario import Scenario, load
 from coopradio.sim import drawing, waveform
-from coopradio.sim.folder import make_folder
 from coopradio.sim.results import write_csv
 from coopradio.sim.tally import Ratio
 from coopradio.sim.workers import workers

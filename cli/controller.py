@@ -9,6 +9,7 @@ import typer
 
 from coopradio.cli import console, options, serving
 from coopradio.control.addresses import DEFAULT_CONTROLLER
+from coopradio.phy.files import make_folder
 
 if TYPE_CHECKING:
     from coopradio.control.real_time import RealTimeCoordinator
@@ -65,7 +66,7 @@ def keys(
     console.begin(as_json)
     from coopradio.control.keys import FILES, make_keys
 
-    options.make_folder(folder)
+    make_folder(folder)
     make_keys(folder)
     advice = (
         f"The keys are in {folder}. The controller needs controller.key_secret and node.key.\n"

@@ -7,6 +7,7 @@ import typer
 
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.files import make_folder
 
 
 def examples(
@@ -30,7 +31,7 @@ def examples(
             raise InputError(f'There is no example called "{name}". {nearest(name, shipped)}')
     chosen = {name: shipped[name] for name in names or shipped}
     if copy:
-        options.make_folder(copy)
+        make_folder(copy)
         for path in chosen.values():
             target = copy / path.name
             if target.exists() and (target.is_dir() or target.read_bytes() != path.read_bytes()):

@@ -9,6 +9,7 @@ import typer
 
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.files import make_folder
 
 
 def grc(
@@ -43,7 +44,7 @@ def grc(
                 "--compile needs a flowgraph, such as: coopradio grc loopback --compile ."
             )
         path = _find(flowgraph)
-        options.make_folder(compile_to)
+        make_folder(compile_to)
         command = shipped.command("grcc", "-o", str(compile_to), str(path.absolute()))
     else:
         if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & {

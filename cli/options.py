@@ -73,12 +73,3 @@ def keep_apart(inputs: list[Path], outputs: list[Path]) -> None:
     for output in outputs:
         if any(output.exists() and each.exists() and output.samefile(each) for each in inputs):
             raise InputError(f"{output} is also an input. Give the output another name.")
-
-
-def make_folder(path: Path) -> None:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {path}: {error.strerror}. Name another."
-        ) from None

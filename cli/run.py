@@ -7,6 +7,7 @@ import typer
 
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.files import make_folder
 
 if TYPE_CHECKING:
     from coopradio.blocks import Emulation
@@ -54,7 +55,7 @@ def run(
     if report:
         from coopradio.cli.recorder import Recorder
 
-        options.make_folder(report)
+        make_folder(report)
         recorder = Recorder(link.source, link.relays, link.destination)
     failure = None
     try:

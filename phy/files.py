@@ -47,3 +47,16 @@ def atomic(target: Path | str) -> Iterator[Path]:
         pending.commit()
     finally:
         pending.discard()
+
+
+def make_folder(path: Path | str) -> Path:
+    """Make a folder for results, refusing before any work one that cannot be written to."""
+    folder = Path(path)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot make the folder {path}: {error.strerror}. Name another."
+        ) from None
+    PendingFile(folder / secrets.token_hex(4)).discard()
+    return folder

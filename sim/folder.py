@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from coopradio.phy.errors import InputError
-from coopradio.phy.files import PendingFile, atomic
+from coopradio.phy.files import atomic
 from coopradio.sim.tally import Tally
 
 FORMAT_VERSION = 1
@@ -17,19 +17,6 @@ PROGRESS, RESULTS = "progress.json", "sweep.json"
 
 _MAX_BYTES = 2**28
 _SAVE_EVERY_S = 0.5
-
-
-def make_folder(path: Path | str) -> Path:
-    """Make a folder for results, refusing before any work one that cannot be written to."""
-    folder = Path(path)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"Cannot make the folder {path}: {error.strerror}. Name another."
-        ) from None
-    PendingFile(folder / PROGRESS).discard()
-    return folder
 
 
 class Checkpoint:

@@ -14,12 +14,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from coopradio.phy.errors import InputError
+from coopradio.phy.files import make_folder
 from coopradio.phy.planning import PLANNERS
 from coopradio.scenario import Scenario, load
 from coopradio.sim import driver
 from coopradio.sim.axes import MAX_POINTS
 from coopradio.sim.experiment import Experiment, Model, Stop
-from coopradio.sim.folder import FORMAT_VERSION, RESULTS, checkpoint, make_folder
+from coopradio.sim.folder import FORMAT_VERSION, RESULTS, checkpoint
 from coopradio.sim.results import Curve, Point, write_csv, write_json
 from coopradio.sim.tally import CONFIDENCE
 from coopradio.sim.workers import workers as start_workers

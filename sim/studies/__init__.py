@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.files import make_folder
 from coopradio.sim import driver
 from coopradio.sim.experiment import Experiment
-from coopradio.sim.folder import make_folder
 from coopradio.sim.results import Curve, Point, write_csv, write_json
 from coopradio.sim.workers import Workers
 from coopradio.sim.workers import workers as start_workers
