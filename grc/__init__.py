@@ -17,8 +17,8 @@ def flowgraphs() -> dict[str, Path]:
 
 
 def description(flowgraph: Path) -> str:
-    found = re.search(r"^ +description: (.*)$", flowgraph.read_text(encoding="utf-8"), re.MULTILINE)
-    return found[1].strip("'") if found else ""
+    found = re.search(r"\bdescription: ([^,:]*)[,\n]", flowgraph.read_text(encoding="utf-8"))
+    return " ".join(found[1].split()) if found else ""
 
 
 def command(program: str, *arguments: str) -> list[str]:
