@@ -36,7 +36,9 @@ def rows(folder: Path) -> Iterator[Row]:
         speed = module.measure()
         if speed["peer"] is None:
             yield Row(
-                measure, f"{speed['ours'] / 1e6:.1f} Mbit; the peer is not installed", f"{least}×"
+                measure,
+                f"{speed['ours'] / 1e6:.1f} Mbit; set SIONNA_PYTHON for the peer",
+                f"{least}×",
             )
         else:
             yield ratio_row(measure, speed["ours"] / 1e6, speed["peer"] / 1e6, "Mbit", least)

@@ -14,8 +14,10 @@ from coopradio.scenario import load
 FRAMES = 3000
 EMULATED_FRAMES = 1000
 _FADING = {"channel.profile": "hiperlan2-a", "channel.doppler_hz": 10, "channel.sd_snr_db": 20}
+_FIXED = {**_FADING, "planner.name": "fixed"}
 _EMULATIONS = {
-    "a fixed plan": ("demo", {**_FADING, "planner.name": "fixed", "link.modulation": "qpsk"}),
+    "a fixed plan, polled every 4 frames": ("demo", _FIXED),
+    "a fixed plan, polled every 32 frames": ("demo", {**_FIXED, "control.replan_frames": 32}),
     "`margin`, re-planned every 4 frames": ("demo", {}),
 }
 
@@ -53,7 +55,7 @@ def rows(folder: Path) -> Iterator[Row]:
         jobs[label] = partial(_emulated_samples_a_second, *scenario, short)
     for name, sender in (("our source", Ours()), ("stock source", GnuRadio())):
         jobs[name] = lambda sender=sender: FRAMES / sender.send(data, stock.null_sink(8))
-    speed = medians(jobs)
+    speed = medians(jobs, rounds=5)
 
     unit = "frames"
     yield ratio_row(
