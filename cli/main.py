@@ -1,5 +1,6 @@
 """The `coopradio` command. Commands import what they need when they run, so `--help` is quick."""
 
+import json
 import os
 import signal
 import sys
@@ -64,6 +65,12 @@ def main() -> None:
     except OSError as error:
         console.fail(f"{error.filename or 'A file'}: {error.strerror or error}.")
         sys.exit(1)
+    except SystemExit as leaving:
+        # The option parser has printed its own complaint, but a script still expects its object.
+        complaint = getattr(leaving.__context__, "format_message", None)
+        if complaint and "--json" in sys.argv:
+            print(json.dumps({"error": complaint()}))
+        raise
 
 
 if __name__ == "__main__":

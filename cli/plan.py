@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from coopradio.cli import console, options
-from coopradio.phy.errors import JobError
+from coopradio.phy.errors import InputError, JobError
 
 if TYPE_CHECKING:
     from coopradio.phy.planning import Plan
@@ -33,12 +33,19 @@ def plan(
 
     loaded = read(scenario, parse_settings(settings or []))
     state = ChannelState(*read_gains(gains))
-    planner, network = loaded.for_exact_gains(len(state.sd), len(state.sr))
+    carriers, relays = len(state.sd), len(state.sr)
+    try:
+        planner, network = loaded.for_exact_gains(carriers, relays)
+    except InputError as error:
+        raise InputError(
+            f"{error} Here the rows and columns of {gains} set the carriers ({carriers}) "
+            f"and link.relays ({relays})."
+        ) from None
     decision = checked_plan(planner, state, network)
     if decision is None:
+        peak = ", or raise link.peak_power_db" if network.peak_power < float("inf") else ""
         raise JobError(
-            "These gains can carry no bits. Check that a link reaches the destination, "
-            "or raise link.peak_power_db."
+            f"These gains can carry no bits. Check that a link reaches the destination{peak}."
         )
     if plot:
         from coopradio.cli.plots import plot_carriers

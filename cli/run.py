@@ -75,13 +75,23 @@ def run(
 
         write_report(report, loaded, summary, recorder)
     console.result(summary, lambda: _show(summary, output, report))
-    advice = f"At the destination: {diagnose(summary['destination'])}"
+    advice = _channel_advice(loaded) or f"At the destination: {diagnose(summary['destination'])}"
     if isinstance(failure, blocks.DeadLinkError):
         raise JobError(f"{failure} {advice}")
     if failure:
         raise failure
     if not summary["frames_ok"]:
         console.note(f"No frame arrived. {advice}")
+
+
+def _channel_advice(scenario: "Scenario") -> str | None:
+    """A setting of the emulated channel that no receiver's counters can point to."""
+    air, link = scenario.channel, scenario.link
+    if not (air.direct or link.relays):
+        return "channel.direct is false and link.relays is 0, so there is no path."
+    if air.clip_db is not None:
+        return "If the signal is above channel.clip_db, raise that. If not, raise the SNR."
+    return None
 
 
 def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None) -> None:

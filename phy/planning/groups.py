@@ -51,6 +51,10 @@ class Groups(Planner):
             largest = max(map(len, self.members))
         else:
             most = min(self._most or MAX_RELAYS, network.relays)
+            if not network.relays:
+                raise InputError(
+                    'The "groups" planner needs a relay. Set link.relays to 1 or more.'
+                )
             if self.groups > most:
                 raise InputError(
                     f"planner.groups is {self.groups}, but each group needs a relay, and "

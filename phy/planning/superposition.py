@@ -101,7 +101,8 @@ class Superposition(Planner):
             # A lone payload takes the basic layer, so the end of a file would never get through.
             rival = self._best(_ALL[:-1], state, network)
             if rival:
-                note = f"the basic layer could not arrive, so the scheme was {rival.scheme}"
+                cause = "the basic layer could not arrive" if choice else "no relay could help"
+                note = f"{cause}, so the scheme was {rival.scheme}"
                 return replace(rival.plan(network, "df"), notes=(note,))
         return choice.plan(network, "df") if choice else None
 

@@ -34,3 +34,9 @@ def test_examples_are_listed_and_copied_but_an_edited_one_is_kept(tmp_path):
     (tmp_path / "demo.toml").write_text("seed = 5")
     assert "demo.toml exists" in coopradio("examples", "--copy", tmp_path, status=2).stderr
     assert (tmp_path / "demo.toml").read_text() == "seed = 5"
+
+
+def test_a_planner_that_does_not_fit_the_gains_points_to_the_file(tmp_path):
+    (tmp_path / "two.csv").write_text("sd,sr0,rd0,sr1,rd1\n1,2,3,4,5\n")
+    done = coopradio("plan", "margin", "--gains", "two.csv", cwd=tmp_path, status=2)
+    assert "two.csv set the carriers (1) and link.relays (2)" in done.stderr

@@ -134,3 +134,7 @@ def test_bad_input_gets_one_message(tmp_path, arguments, message):
     assert message in json.loads(done.stdout)["error"]
     assert done.stderr.count("\n") == 1
     assert (names(tmp_path), (tmp_path / "in").read_bytes()) == (["in"], b"kept")
+
+
+def test_an_option_that_cannot_be_parsed_still_gives_a_json_object():
+    assert "--frames" in coopradio_json("run", "df", "--frames", "x", status=2)["error"]
