@@ -1,5 +1,6 @@
 """The `[waveform]` and `[link]` sections: what goes on the air."""
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,6 +20,12 @@ else:
     Modulation = Literal[tuple(MODULATIONS)]
 
 
+@lru_cache(maxsize=256)
+def _shared(grid: Grid) -> Grid:
+    """The first of equal grids. Caches that are read for every burst then find it by identity."""
+    return grid
+
+
 class Waveform(Section):
     kind: Literal["ofdm", "sc-fde"] = "ofdm"
     fft_size: int = Field(default=64, ge=32, le=2048)
@@ -30,9 +37,8 @@ class Waveform(Section):
     def grid(self) -> Grid:
         data = self.data_carriers or self.fft_size * 3 // 4
         pilots = self.fft_size // 16 if self.pilot_carriers is None else self.pilot_carriers
-        return Grid(
-            self.fft_size, self.cp_samples, data, pilots, self.preamble, self.kind == "sc-fde"
-        )
+        spread = self.kind == "sc-fde"
+        return _shared(Grid(self.fft_size, self.cp_samples, data, pilots, self.preamble, spread))
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

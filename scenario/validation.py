@@ -13,7 +13,9 @@ Decibels = Annotated[float, Field(ge=-200, le=200)]
 class Section(BaseModel):
     """A table of keys, each with a default. Unknown keys are refused."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod
