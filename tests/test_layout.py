@@ -10,7 +10,7 @@ _NUMERIC = {"numpy", "scipy", "numba", "llvmlite"}
 MAY_USE = {
     "phy": _NUMERIC,
     "scenario": {"phy", "numpy", "pydantic"},
-    "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt", "scipy"},
+    "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt"},
     "control": {"phy", "scenario", "numpy", "pydantic", "zmq"},
     "grc": {"phy"},
     "blocks": {"phy", "scenario", "hw", "control", "numpy", "gnuradio", "pmt"},

@@ -192,8 +192,11 @@ def test_a_plot_has_a_curve_for_each_other_value_and_theory():
     result: Sweep = sweep(FADING, over, stop=Stop(frames=100), workers=1)
     [axes] = result.plot("ber").axes
     assert [text.get_text() for text in axes.get_legend().get_texts()] == [
-        "theory, perfect knowledge", "no errors: upper bound", "modulation = bpsk", "modulation = qpsk"
-    ]  # fmt: skip
+        "theory, perfect knowledge",
+        "no errors: upper bound",
+        "modulation = bpsk",
+        "modulation = qpsk",
+    ]
     assert axes.containers[1].lines[0].get_ydata().tolist() == result["ber"][3:5].tolist()
 
 
