@@ -43,7 +43,8 @@ def _faded_loss(model: str, mode: str, code: str, snr_db: float) -> float:
         "channel.sr_snr_db": snr_db + 10, "channel.rd_snr_db": snr_db,
     }  # fmt: skip
     over = {"channel.sd_snr_db": [snr_db]}
-    curve = sweep(load(None, settings), over, model, Stop(frames=FADED_FRAMES), trial_frames=1)
+    trial = 1 if model == "waveform" else None
+    curve = sweep(load(None, settings), over, model, Stop(frames=FADED_FRAMES), trial_frames=trial)
     return float(curve["per"][0])
 
 
