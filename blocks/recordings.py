@@ -38,9 +38,8 @@ class RecordingSource(Block):
         node.input_samples = self.samples
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
-        samples = self._reader.read(len(outputs[0]))
+        samples = self._reader.read_into(outputs[0])
         if len(samples):
-            outputs[0][: len(samples)] = samples
             self.samples_read += len(samples)
             self._plans.advance(self.samples_read)
             return len(samples)

@@ -72,7 +72,7 @@ class Assembler:
         self._file = self._pending.path.open("r+b")
         self._identity = b""
         self._have = bytearray()
-        self._segment_bytes = 0
+        self._segment_bytes = self._place = 0
         self._last = b""
         self.received = self.strays = 0
         self.whole = False
@@ -146,7 +146,10 @@ class Assembler:
         self._pending.discard()
 
     def _write(self, index: int, data: bytes) -> None:
-        self._file.seek(index * self._segment_bytes)
+        # A seek empties the file's buffer, so frames that come in order do without.
+        if (place := index * self._segment_bytes) != self._place:
+            self._file.seek(place)
+        self._place = place + len(data)
         self._file.write(data)
 
     def _finish(self) -> None:

@@ -55,15 +55,23 @@ class RecordingReader:
 
     def read(self, count: int) -> Complexes:
         """The next `count` samples, or as many as are left."""
+        return self.read_into(
+            np.empty(max(min(count, self.samples - self._position), 0), np.complex64)
+        )
+
+    def read_into(self, room: Complexes) -> Complexes:
+        """The same, in the start of an array."""
         start = self._position
-        count = max(min(count, self.samples - start), 0)
-        parts = np.empty(2 * count, self._component)
+        count = min(len(room), self.samples - start)
+        values = room[:count].view(np.float32)
+        parts = values if self._component == values.dtype else np.empty(2 * count, self._component)
         try:
             self._fill(parts.view(np.uint8).data, start + count)
         except OSError as error:
             raise _unreadable(self._path, error) from None
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = parts.astype(np.float32, copy=False)
+        if parts is not values:
+            with np.errstate(over="ignore", invalid="ignore"):
+                values[:] = parts
         if parts.dtype.kind != "f":
             full_scale = 2.0 ** (8 * parts.itemsize - 1)
             values /= full_scale

@@ -90,6 +90,9 @@ def demap_symbols(z: Complexes, w: Floats, bits: Bits, order: Indices) -> Floats
     """
     one, two, rows = np.float32(1), np.float32(2), len(z)
     llr = np.empty((rows, len(order)), np.float32)
+    if bits.max() <= 2:
+        _demap_signs(z, w, bits, order, llr)
+        return llr
     y, weight, metric = np.empty((3, _ROWS), np.float32)
     # A few rows at a time, one carrier after another: the sums vectorise, and stay in the cache.
     for top in range(0, rows, _ROWS):
@@ -116,6 +119,20 @@ def demap_symbols(z: Complexes, w: Floats, bits: Bits, order: Indices) -> Floats
                         llr[offset + s, column] = metric[s]
             first += bits[k]
     return llr
+
+
+@kernel
+def _demap_signs(z: Complexes, w: Floats, bits: Bits, order: Indices, llr: Floats) -> None:
+    """Where each axis has only its sign, the LLR is 4·w·y·(half spacing)."""
+    for s in range(len(z)):
+        place = np.uint64(0)
+        for k in range(len(bits)):
+            weight = np.float32(4) * _HALF_SPACING[bits[k]] * w[s, k]
+            if bits[k] > 0:
+                llr[s, np.uint64(order[place])] = weight * z[s, k].real
+            if bits[k] > 1:
+                llr[s, np.uint64(order[place + np.uint64(1)])] = weight * z[s, k].imag
+            place += bits[k]
 
 
 @kernel

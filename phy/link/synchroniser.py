@@ -42,7 +42,10 @@ class Synchroniser:
         self._waiting: list[tuple[int, int, float, Header]] = []
 
     def push(self, samples: Complexes) -> list[Item]:
-        """Take more of the stream, and return the bursts that are now whole, then a mark."""
+        """Take more of the stream, and return the bursts that are now whole, then a mark.
+
+        Their samples are good until the next call.
+        """
         self._store(samples)
         length = self._grid.symbol_samples
         fresh = (self._received - self._lookahead - self._searched) // length * length
@@ -59,7 +62,7 @@ class Synchroniser:
         items: list[Item] = []
         while self._waiting and self._waiting[0][0] <= known:
             end, start, offset, header = self._waiting.pop(0)
-            items.append(Burst(header, start, self._span(start, end).copy(), offset=offset))
+            items.append(Burst(header, start, self._span(start, end), offset=offset))
         return [*items, Mark(known)]
 
     def _examine(self, rough_start: int, rough_offset: float) -> None:
