@@ -8,12 +8,14 @@ setup:
 
 demo: setup
 	@mkdir -p build/demo
-	@cat LICENSE README.md docs/*.md docs/images/* > build/demo/sent.bin
+	@cat docs/images/*.png > build/demo/sent.bin
 	$(BIN)/coopradio run demo --input build/demo/sent.bin --output build/demo/received.bin \
 		--report build/demo --compare
 	cmp build/demo/sent.bin build/demo/received.bin
 
+# Compiling first spares each pytest worker a compilation of its own.
 test: lint types
+	$(BIN)/coopradio run demo --frames 12 --json >/dev/null
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 # phy and sim need no GNU Radio. This runs their tests where there is none, on NumPy 2.

@@ -14,7 +14,7 @@ from coopradio.blocks.streams import Outbox
 from coopradio.control.paced_sender import PacedSender
 from coopradio.control.sender import Sender
 from coopradio.phy.errors import JobError
-from coopradio.phy.kernel import compiling
+from coopradio.phy.kernel import last_compiled_at
 from coopradio.phy.link.station import node_name
 
 MAX_BACKLOG_PDUS = 65536
@@ -87,9 +87,9 @@ class Scheduler(Block):
         elif sender.backlog + self._asked < _BATCH:
             self._asked += _BATCH
             self.message_port_pub(pmt.intern("ready"), pmt.from_long(_BATCH))
-        if self._outbox or not sender.polling or compiling():
+        if self._outbox or not sender.polling:
             self._active_at = time.monotonic()
-        elif time.monotonic() - self._active_at > POLL_TIMEOUT_S:
+        elif time.monotonic() - max(self._active_at, last_compiled_at()) > POLL_TIMEOUT_S:
             raise self._stalled()
         if self._finished and not self._outbox:
             self._node.stopping = self._node.real_time

@@ -1,5 +1,7 @@
 """What every hot loop shares: the compiler's settings and the array types."""
 
+import math
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -70,6 +72,7 @@ class _Compilations(event.Listener):
     """Watches numba, which compiles only what it does not find on disk."""
 
     depth = 0
+    ended_at = -math.inf
     on_first: Callable[[], None] | None = None
 
     def on_start(self, _: object) -> None:
@@ -79,6 +82,7 @@ class _Compilations(event.Listener):
             notify()
 
     def on_end(self, _: object) -> None:
+        self.ended_at = time.monotonic()
         self.depth -= 1
 
 
@@ -86,9 +90,9 @@ _compilations = _Compilations()
 event.register("numba:compile", _compilations)
 
 
-def compiling() -> bool:
-    """Whether a kernel is being compiled now, which a time-out should not count."""
-    return _compilations.depth > 0
+def last_compiled_at() -> float:
+    """When a kernel was last being compiled, by `time.monotonic`. A time-out counts from there."""
+    return time.monotonic() if _compilations.depth else _compilations.ended_at
 
 
 def on_first_compilation(notify: Callable[[], None]) -> None:

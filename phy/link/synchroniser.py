@@ -102,7 +102,7 @@ class Synchroniser:
         stored = self._span(self._received, self._received + len(samples))
         stored[:] = samples
         self._received += len(samples)
-        if not energy(stored) < np.inf:
+        if not energy(stored) < _MAX_SAMPLE**2:
             parts = stored.view(np.float32)
             invalid = ~(np.abs(parts) < _MAX_SAMPLE).reshape(-1, 2).all(axis=1)
             self._station.counters["samples_invalid"] += int(invalid.sum())

@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopradio.phy.kernel import Complexes, Floats, Reals, kernel
-from coopradio.phy.ofdm.denoising import Bases, bases, denoise
-from coopradio.phy.ofdm.grid import Grid
+from coopradio.phy.ofdm.denoising import Bases, denoise
 from coopradio.phy.ofdm.spectrum import (
     Tables,
     bin_at,
@@ -24,7 +23,6 @@ from coopradio.phy.ofdm.spectrum import (
     power,
     ramp,
     spectrum,
-    tables,
 )
 
 MAX_SNR = 1e6
@@ -53,16 +51,11 @@ class Estimate(NamedTuple):
     scale: float
 
 
-def estimate(grid: Grid, samples: Complexes, offset: float, known: Complexes) -> Estimate:
-    """Fit the model to the start of a burst. `known` is (symbols, used_carriers)."""
-    return fit(samples, offset, known, bases(grid), tables(grid))
-
-
 @kernel
 def fit(
     samples: Complexes, offset: float, known: Complexes, basis: Bases, grid: Tables
 ) -> Estimate:
-    """`estimate`, for other kernels."""
+    """Fit the model to the start of a burst. `known` is (symbols, used_carriers)."""
     symbols, used = known.shape
     size, length = grid.fft_size, grid.symbol_samples
     dc, scale = level(samples, length - size, symbols, grid)

@@ -37,7 +37,7 @@ def energy(values: Complexes) -> float:
     """Σ |value|² of a flat array."""
     total = 0.0
     for n in range(len(values)):
-        total += power(values[n])
+        total += power(np.complex128(values[n]))
     return total
 
 

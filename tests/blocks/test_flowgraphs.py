@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 
+import numba
 import numpy as np
 import pmt
 import pytest
@@ -150,3 +151,21 @@ def test_stock_blocks_can_stand_between_the_stages_and_watch_them():
 def test_a_block_refuses_the_wrong_node():
     with pytest.raises(InputError, match="Forwarder block needs the Node of a relay"):
         blocks.Forwarder(blocks.Node(load(), "source"))
+
+
+def test_a_slow_first_compilation_is_not_taken_for_a_missing_node(monkeypatch):
+    monkeypatch.setattr(scheduler, "POLL_TIMEOUT_S", 3)
+    process, compiled = demodulator.Demodulator.process, []
+
+    def slowly(self, burst):
+        if not compiled:
+            compiled.append(True)
+            with numba.core.event.trigger_event("numba:compile"):
+                time.sleep(4)
+        return process(self, burst)
+
+    monkeypatch.setattr(demodulator.Demodulator, "process", slowly)
+    link = blocks.Emulation(load(settings=STRONG))
+    link.build(blocks.KnownSource(link.source, 8))
+    link.execute()
+    assert link.destination.counters["frames_ok"] == 8

@@ -8,7 +8,7 @@ from coopradio.phy import channel
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.denoising import bases, denoise
 from coopradio.phy.ofdm.detection import detect
-from coopradio.phy.ofdm.estimation import estimate
+from coopradio.phy.ofdm.estimation import fit
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
 from coopradio.phy.ofdm.header import Header, head_symbols
 from coopradio.phy.ofdm.modulation import modulate
@@ -19,6 +19,10 @@ GRID = Grid()
 KNOWN = head_symbols(GRID, Header(sequence=7))
 LEAD = 800
 HEAD = np.pad(modulate(GRID, KNOWN), LEAD)
+
+
+def estimate(grid, samples, offset, known):
+    return fit(samples, offset, known, bases(grid), tables(grid))
 
 
 def carrier_snr(found):
