@@ -47,7 +47,11 @@ def rows(folder: Path) -> Iterator[Row]:
         "source direct --input {0} --tx {0}.cf32",
         "destination direct --rx {0}.cf32 --output out",
     ):
-        tiny, short, long = (_cost(folder, arguments.format(n)) for n in ("tiny", "short", "long"))
+        # The difference of two short runs is easily swamped, so each is the best of several.
+        tiny, short, long = (
+            min(_cost(folder, arguments.format(name)) for _ in range(runs))
+            for name, runs in (("tiny", 4), ("short", 4), ("long", 1))
+        )
         # Start-up is no part of the job, and would flatter the ratio.
         slower, larger = (long[0] - tiny[0]) / (short[0] - tiny[0]), long[1] / short[1]
         result = f"{long[0] / short[0]:.1f}× the time ({slower:.1f}× without start-up), "

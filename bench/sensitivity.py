@@ -64,6 +64,6 @@ def rows(folder: Path) -> Iterator[Row]:
         for mode in ("af", "df"):
             ideal = _threshold_db(partial(_faded_loss, "ideal", mode, code), first_db, 1)
             real = _threshold_db(partial(_faded_loss, "waveform", mode, code), ideal - 0.25, 1)
-            result = f"{real - ideal:+.1f} dB  ({real:.1f} against {ideal:.1f} dB)"
+            result = f"{real - ideal:+.1f} dB ({real:.1f} against {ideal:.1f} dB)"
             measure = f"the same on HIPERLAN/2 A, {mode.upper()}, {name}, to `ideal`"
             yield Row(measure, result, "1.2 dB", real - ideal <= 1.2)

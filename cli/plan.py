@@ -32,6 +32,7 @@ def plan(
     from coopradio.scenario.loading import parse_settings, read
 
     loaded = read(scenario, parse_settings(settings or []))
+    loaded.make_planner()  # a wrong key is no fault of the gains
     state = ChannelState(*read_gains(gains))
     carriers, relays = len(state.sd), len(state.sr)
     try:

@@ -21,6 +21,11 @@ from coopradio.scenario.validation import Section, validate
 
 def make_planner(section: Mapping[str, Any]) -> Planner:
     kind: Any = planner_class(section.get("name", "fixed"))
+    if "name" not in section and section:
+        raise InputError(
+            f"planner.{next(iter(section))} is set, but not planner.name, and the default planner "
+            f"has no keys. Name one of {', '.join(PLANNERS)}."
+        )
     settings = dict(validate(_model(kind), section, prefix="planner."))
     settings.pop("name")
     return kind(**settings)

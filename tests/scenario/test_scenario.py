@@ -70,6 +70,11 @@ def test_a_bad_key_is_named_with_its_fix(setting, message):
         load("margin", parse_settings([setting]))
 
 
+def test_a_planners_key_with_no_planner_asks_for_its_name():
+    with pytest.raises(InputError, match=r"planner\.rule is set, but not planner\.name"):
+        load(settings={"planner.rule": "af"})
+
+
 def test_letter_case_does_not_matter():
     typed = load(
         settings=parse_settings(["Link.Modulation=16QAM", "planner.name=Margin", "planner.rule=AF"])
