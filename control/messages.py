@@ -2,7 +2,6 @@
 
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from coopradio.phy.errors import InputError
@@ -78,12 +77,10 @@ class LinkBody(Body):
 
     @classmethod
     def of(cls, report: LinkReport) -> Self:
-        decibels = 10 * np.log10(np.clip(report.snr.astype(np.float64), 1e-10, 1e20))
-        return cls(sender=report.sender, time=report.time, snr_db=decibels.round(2).tolist())
+        return cls(sender=report.sender, time=report.time, snr_db=report.decibels().tolist())
 
     def report(self, receiver: int) -> LinkReport:
-        snr = 10 ** (np.array(self.snr_db) / 10)
-        return LinkReport(self.sender, receiver, self.time, snr.astype(np.float32))
+        return LinkReport.from_decibels(self.sender, receiver, self.time, self.snr_db)
 
 
 class OutcomeBody(Body):

@@ -5,10 +5,7 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 """
 
 from collections import Counter, deque
-from dataclasses import replace
 from math import inf
-
-import numpy as np
 
 from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.combining import SOURCE
@@ -73,9 +70,8 @@ def _warm_up_bursts(scenario: Scenario) -> int:
 
 
 def _as_sent(report: LinkReport) -> LinkReport:
-    """A report as the control plane carries it, in hundredths of a decibel."""
-    decibels = 10 * np.log10(np.clip(report.snr.astype(np.float64), 1e-10, 1e20))
-    return replace(report, snr=(10 ** (decibels.round(2) / 10)).astype(np.float32))
+    """A report as the controller would receive it."""
+    return LinkReport.from_decibels(report.sender, report.receiver, report.time, report.decibels())
 
 
 class _Trial:

@@ -4,10 +4,13 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from coopradio.phy.combining import SOURCE, Combined
-from coopradio.phy.kernel import Floats
+from coopradio.phy.kernel import Floats, Reals
 from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.timetable import Turn, timetable
@@ -37,6 +40,14 @@ class LinkReport:
     receiver: int
     time: int
     snr: Floats
+
+    def decibels(self) -> Reals:
+        """The SNRs as the control plane carries them, in hundredths of a decibel."""
+        return (10 * np.log10(np.clip(self.snr.astype(np.float64), 1e-10, 1e20))).round(2)
+
+    @classmethod
+    def from_decibels(cls, sender: int, receiver: int, time: int, snr_db: ArrayLike) -> Self:
+        return cls(sender, receiver, time, (10 ** (np.asarray(snr_db) / 10)).astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
