@@ -16,7 +16,7 @@ from coopradio.control.keys import load_keys
 from coopradio.control.paced_sender import Transfer
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, nearest
-from coopradio.phy.link.burst import Item
+from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.scoring import Score
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.scenario import Scenario
@@ -97,9 +97,9 @@ class Node(Station):
             self.controller.fail(error)
         self.wake()
 
-    def pace(self, items: list[Item]) -> list[Item]:
+    def pace(self, parcel: Parcel) -> Parcel:
         """What a relay may send now. In real time, each burst waits for its slot."""
-        return self.hold.push(items, self.network, self.timed) if self.real_time else items
+        return self.hold.push(parcel, self.network, self.timed) if self.real_time else parcel
 
     def enter(self) -> None:
         """One of its blocks starts."""

@@ -9,7 +9,7 @@ import pmt
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import LAST, from_pdu, to_pdu
+from coopradio.blocks.pdu import LAST, from_pdu, to_metadata, to_pdu
 from coopradio.control.client import RealTimeClient
 from coopradio.control.paced_sender import Transfer
 from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
@@ -17,6 +17,7 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.link.scoring import known_payload
 
 MAX_TEST_FRAMES = 10**9
+_ENDINGS = [to_metadata(LAST, pmt.from_bool(last)) for last in (False, True)]
 
 
 class _PayloadSource(Block):
@@ -32,7 +33,7 @@ class _PayloadSource(Block):
 
     def _give(self, wanted: Any) -> None:
         for number, payload in islice(self._payloads, pmt.to_long(wanted)):
-            pdu = to_pdu(payload, LAST, pmt.from_bool(number == self.count))
+            pdu = to_pdu(_ENDINGS[number == self.count], payload)
             self.gateway.message_port_pub(self._port, pdu)
 
 

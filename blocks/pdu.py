@@ -23,9 +23,12 @@ def from_vector(vector: Any) -> bytes:
     return bytes(pmt.serialize_str(vector)[_VECTOR_HEAD_BYTES:])
 
 
-def to_pdu(payload: bytes, key: Any, value: Any) -> Any:
-    """A standard PDU with one entry of metadata."""
-    return pmt.cons(pmt.dict_add(pmt.make_dict(), key, value), to_vector(payload))
+def to_metadata(key: Any, value: Any) -> Any:
+    return pmt.dict_add(pmt.PMT_NIL, key, value)
+
+
+def to_pdu(metadata: Any, payload: bytes) -> Any:
+    return pmt.cons(metadata, to_vector(payload))
 
 
 def from_pdu(message: Any) -> bytes:

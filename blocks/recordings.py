@@ -10,8 +10,8 @@ from coopradio.control.plan_log import PlanLog, PlanReplay
 from coopradio.hw.recording import RecordingReader, RecordingWriter
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
-from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.parcel import Burst
 from coopradio.phy.link.station import Transmission
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.ofdm.header import Header

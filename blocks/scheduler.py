@@ -105,21 +105,18 @@ class Scheduler(Block):
         if not self._finished:
             # The mark that follows is output, so GNU Radio calls again at once.
             time.sleep(_PACE_S)
-            for item in sender.advance(self._node.radio_clock(), self._node.samples_sent):
-                self._outbox.add(item)
+            self._outbox.add(sender.advance(self._node.radio_clock(), self._node.samples_sent))
 
     def _schedule(self) -> None:
         sender = self._sender
         for _ in range(_BATCH):
-            items = sender.step(self._node.client)
-            if items:
+            if parcel := sender.step(self._node.client):
                 self._undrained = self._drain
             elif self._undrained and sender.resting:
-                items, self._undrained = sender.drain(), False
-            else:
+                parcel, self._undrained = sender.drain(), False
+            if not parcel:
                 return
-            for item in items:
-                self._outbox.add(item)
+            self._outbox.add(parcel)
 
     def _stalled(self) -> JobError:
         assert self._node.controller is not None

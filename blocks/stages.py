@@ -8,7 +8,7 @@ from gnuradio import gr
 
 from coopradio.blocks.base import Block, Buffers
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import to_pdu
+from coopradio.blocks.pdu import to_metadata, to_pdu
 from coopradio.blocks.streams import Inbox, Outbox
 from coopradio.phy.errors import InputError
 from coopradio.phy.link import (
@@ -20,7 +20,7 @@ from coopradio.phy.link import (
     modulator,
     synchroniser,
 )
-from coopradio.phy.link.burst import Burst, Item, Mark, Stage
+from coopradio.phy.link.parcel import Parcel, Stage
 from coopradio.phy.link.station import Reception
 
 _OBSERVATION = (np.complex64, np.float32)
@@ -43,28 +43,28 @@ class _StageBlock(Block):
         super().__init__(node, inputs, outputs)
         self._node, self._inbox, self._outbox = node, Inbox(self), Outbox(self)
 
-    def process(self, inputs: Buffers) -> list[Item]:
-        items = self._stage.push(self._inbox.read(inputs))
-        self._inbox.consume(inputs)
-        return items
+    def process(self, inputs: Buffers) -> list[Parcel]:
+        parcel, count = self._inbox.read(inputs)
+        made = [self._stage.push(parcel)] if parcel else []
+        self.gateway.consume_each(count)
+        return made
 
-    def send(self, items: list[Item]) -> None:
-        for item in items:
-            self._outbox.add(item)
+    def send(self, parcel: Parcel) -> None:
+        self._outbox.add(parcel)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._outbox else 1] * ninputs
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         if not self._outbox:
-            self.send(self.process(inputs))
-        return self._outbox.write(outputs)
+            for parcel in self.process(inputs):
+                self.send(parcel)
+        return self._outbox.write(outputs) if outputs else 0
 
-    def _report(self, items: list[Item]) -> None:
+    def _report(self, parcel: Parcel) -> None:
         """A node's last stage tells the controller how far the node has come."""
-        marks = [item.time for item in items if isinstance(item, Mark)]
-        if marks and self._node.client:
-            self._node.client.report(marks[-1])
+        if self._node.client:
+            self._node.client.report(parcel.mark)
 
 
 class Encoder(_StageBlock):
@@ -85,14 +85,18 @@ class Modulator(_StageBlock):
         self._stage = modulator.Modulator(node)
         self._now = 0
 
-    def send(self, items: list[Item]) -> None:
-        for item in items:
-            time = item.time if isinstance(item, Mark) else item.start
+    def send(self, parcel: Parcel) -> None:
+        for batch in parcel.batches:
+            for burst, samples in zip(batch.bursts, batch.values, strict=True):
+                self._idle_until(burst.start)
+                self._outbox.add_samples(samples)
+                self._now += len(samples)
+        self._idle_until(parcel.mark)
+
+    def _idle_until(self, time: int) -> None:
+        if time > self._now:
             self._outbox.add_zeros(time - self._now)
-            self._now = max(self._now, time)
-            if isinstance(item, Burst):
-                self._outbox.add_samples(item.values)
-                self._now += len(item.values)
+            self._now = time
 
 
 class Synchroniser(_StageBlock):
@@ -103,10 +107,10 @@ class Synchroniser(_StageBlock):
         super().__init__(node, [np.complex64], [np.complex64])
         self._synchroniser = synchroniser.Synchroniser(node)
 
-    def process(self, inputs: Buffers) -> list[Item]:
-        items = self._synchroniser.push(inputs[0])
-        self.consume_each(len(inputs[0]))
-        return items
+    def process(self, inputs: Buffers) -> list[Parcel]:
+        parcels = self._synchroniser.push(inputs[0])
+        self.gateway.consume_each(len(inputs[0]))
+        return parcels
 
 
 class Demodulator(_StageBlock):
@@ -126,9 +130,9 @@ class Forwarder(_StageBlock):
         super().__init__(node, _OBSERVATION, [np.complex64])
         self._stage = forwarder.Forwarder(node)
 
-    def send(self, items: list[Item]) -> None:
-        self._report(items)
-        super().send(self._node.pace(items))
+    def send(self, parcel: Parcel) -> None:
+        self._report(parcel)
+        super().send(self._node.pace(parcel))
 
 
 class Combiner(_StageBlock):
@@ -171,11 +175,9 @@ class Decoder(_StageBlock):
         self._port, self._key = pmt.intern("pdus"), pmt.intern("sequence")
         self.message_port_register_out(self._port)
 
-    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
-        items = self.process(inputs)
-        for item in items:
-            if isinstance(item, Burst):
-                pdu = to_pdu(item.values.tobytes(), self._key, pmt.from_long(item.header.sequence))
-                self.gateway.message_port_pub(self._port, pdu)
-        self._report(items)
-        return 0
+    def send(self, parcel: Parcel) -> None:
+        for batch in parcel.batches:
+            for burst, payload in zip(batch.bursts, batch.values, strict=True):
+                metadata = to_metadata(self._key, pmt.from_long(burst.header.sequence))
+                self.gateway.message_port_pub(self._port, to_pdu(metadata, payload.tobytes()))
+        self._report(parcel)

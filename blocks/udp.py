@@ -19,7 +19,7 @@ from coopradio.blocks.pdu import from_pdu, to_vector
 from coopradio.control.addresses import split_address
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
-from coopradio.phy.link.encoder import usable_plan
+from coopradio.phy.link.addressing import usable_plan
 
 MAX_WAITING_DATAGRAMS = 256
 _VERSION = b"\x81"

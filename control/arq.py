@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
 
-from coopradio.phy.link.encoder import Frame
+from coopradio.phy.link.addressing import Frame
 from coopradio.phy.ofdm.header import SEQUENCES
 
 

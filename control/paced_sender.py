@@ -11,8 +11,8 @@ from coopradio.control.arq import SelectiveRepeat
 from coopradio.control.client import Client
 from coopradio.control.messages import MAX_OUTCOMES
 from coopradio.control.sender import DeadLinkError, Sender
-from coopradio.phy.link.burst import Item, Mark
 from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.ofdm.header import SEQUENCES
@@ -53,7 +53,8 @@ class PacedSender(Sender):
         self.confirmed = False
         """The destination has the whole of the `transfer`."""
         self._zero: float | None = None
-        self._time = self._passes = 0
+        self._time = self._passes = self._bursts = 0
+        self._now = station.network.guard_samples
         self._polled_s = self._granted_s = -inf
         self._progress_s = inf
         self._done_at = inf
@@ -63,29 +64,31 @@ class PacedSender(Sender):
     def resting(self) -> bool:
         return super().resting and self._finished
 
-    def advance(self, clock: float, samples_sent: int | None) -> list[Item]:
+    def advance(self, clock: float, samples_sent: int | None) -> Parcel:
         """Go on to a `clock` in samples. Time slips where the radio lags, so no queue builds up."""
         if self._zero is None:
             self._zero, self._progress_s = clock, self._clock()
         if samples_sent is not None:
             self._zero = max(self._zero, clock - samples_sent - self._network.slack_samples // 3)
         self._time = max(self._time, round(clock - self._zero))
-        return self._idle_until(self._time)
+        self._now = max(self._now, self._time)
+        return Parcel([], self._now)
 
     def offer(self, payload: bytes, last: bool | None = None) -> None:
         if not self.confirmed:
             super().offer(payload, last)
 
-    def step(self, client: Client | None) -> list[Item]:
+    def step(self, client: Client | None) -> Parcel | None:
         """The next frame, if its time has come."""
         self._finished = True
         if client:
             self._take_feedback(client)
             self._watch(client)
-        return self._send(track=client is not None) if self._queue.waiting else []
+        batch = self._send(client)
+        return Parcel([batch], self._now) if batch else None
 
-    def drain(self) -> list[Item]:
-        return []
+    def drain(self) -> Parcel | None:
+        return None
 
     def _take_feedback(self, client: Client) -> None:
         queue, counters = self._queue, self._station.counters
@@ -139,25 +142,24 @@ class PacedSender(Sender):
         self.ended = False
         transfer.rewind()
 
-    def _send(self, track: bool) -> list[Item]:
+    def _send(self, client: Client | None) -> Batch | None:
         network, plan = self._network, self._next_plan()
         if plan is None:
-            return []
-        frame = spans(network, timetable(network, plan, len(self._queue.peek().payload)))
+            return None
+        table = timetable(network, plan, len(self._queue.peek().payload))
+        frame = spans(network, table)
         start = self._calendar.earliest(frame, self._now)
         # A train starts on time. The rest of it goes ahead, so that the radio does not run dry.
         in_train = start - self._now < network.slack_samples // 2 and self._now > self._time
         if start > self._time + (network.slack_samples if in_train else network.guard_samples):
-            return []
+            return None
         self._calendar.book(frame, start)
-        entries, burst, table = self._address(plan, start)
         used = sum(span.end - span.start for span in frame)
         self._station.counters["airtime_samples"] += used - table.samples
         due = start + patience_samples(network, table.samples) + 2 * network.slack_samples
-        for entry in entries if track else []:
-            self._queue.sent(entry, due + round(_REPORT_S * self._rate_hz))
-        self._now = start + frame[0].end
-        return [burst, Mark(self._now)]
+        due += round(_REPORT_S * self._rate_hz)
+        self._now, self._bursts = start + frame[0].end, self._bursts + 1
+        return self._address(self._take(plan, 1), plan, [start], [due] if client else [])
 
 
 def _given_up(seconds: float, alone: bool) -> str:

@@ -1,16 +1,15 @@
 """The source's scheduler: when each frame goes, under which plan, and when to ask for news."""
 
-from collections import deque
+from collections.abc import Iterable
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
-from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.errors import JobError
-from coopradio.phy.link.burst import Burst, Item, Mark
-from coopradio.phy.link.combiner import patience_samples
-from coopradio.phy.link.encoder import address, can_share, usable_plan
+from coopradio.phy.link.addressing import address, can_share, usable_plan
+from coopradio.phy.link.cadence import Cadence
+from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.link.station import Station
-from coopradio.phy.link.timetable import Timetable
+from coopradio.phy.link.timetable import timetable
 from coopradio.phy.plan import Plan
 from coopradio.scenario.control import Control
 
@@ -24,22 +23,18 @@ class DeadLinkError(JobError):
 class Sender:
     """Lays frames end to end on the source's clock, in virtual time.
 
-    With a controller it polls every `replan_frames` frames, for news of all but the last
-    `feedback_frames − 1`. Virtual time stands still until the answer comes.
+    With a controller it polls as its Cadence says, and time stands still until the answer comes.
     """
 
     def __init__(self, station: Station, settings: Control, retransmit: bool) -> None:
         self._station, self._settings, self._network = station, settings, station.network
         self._queue = SelectiveRepeat(retransmit)
         self._plan = self._network.fallback
-        self._now = self._network.guard_samples
-        self._dues: deque[int] = deque(maxlen=settings.feedback_frames)
-        self._bursts = self._polled_at = 0
+        self._cadence = Cadence(self._network, settings.replan_frames, settings.feedback_frames)
         self._promised = False
         self.ended = False
         """True once the last payload has been offered."""
         self.polling = False
-        self._drain_samples = drain_samples(self._network.grid)
 
     @property
     def backlog(self) -> int:
@@ -65,32 +60,28 @@ class Sender:
         self._promised = last is False
         self.ended = self.ended if last is None else last
 
-    def step(self, client: Client | None) -> list[Item]:
-        """The next frame, or the silence before a poll, or nothing if it must wait."""
-        queue, frames = self._queue, self._bursts
+    def step(self, client: Client | None) -> Parcel | None:
+        """The next frames and the silence before a poll, or None if it must wait."""
+        queue, cadence = self._queue, self._cadence
         if client:
             self._take_feedback(client)
             if self.polling:
-                return []
-            replan = frames - self._polled_at >= self._settings.replan_frames
-            if replan and len(self._dues) == self._dues.maxlen:
-                return self._poll(client, frames, self._dues[0])
-            if queue.in_flight and not queue.waiting and not self._promised:
-                return self._poll(client, frames, self._dues[-1])
-        return self._send(track=client is not None) if queue.waiting else []
+                return None
+        batch = self._send(client)
+        if client and cadence.before_poll <= 0:
+            self._poll(client, everything=False)
+        elif client and queue.in_flight and not queue.waiting and not self._promised:
+            self._poll(client, everything=True)
+        return Parcel([batch] if batch else [], cadence.now) if batch or self.polling else None
 
-    def drain(self) -> list[Item]:
+    def drain(self) -> Parcel | None:
         """Silence that lets an emulation finish with every frame sent so far."""
-        return self._idle_until(self._dues[-1] + self._drain_samples) if self._dues else []
+        self._cadence.drain()
+        return Parcel([], self._cadence.now)
 
-    def _idle_until(self, time: int) -> list[Item]:
-        self._now = max(self._now, time)
-        return [Mark(self._now)]
-
-    def _poll(self, client: Client, frames: int, until: int) -> list[Item]:
-        self.polling, self._polled_at = True, frames
-        client.poll(frames, until)
-        return self._idle_until(until + self._drain_samples)
+    def _poll(self, client: Client, everything: bool) -> None:
+        self.polling = True
+        client.poll(self._cadence.bursts, self._cadence.poll(everything))
 
     def _take_feedback(self, client: Client) -> None:
         while client.feedback:
@@ -104,30 +95,48 @@ class Sender:
                 f"The link is dead: the last {self._queue.losses_in_a_row} frames were all lost."
             )
 
-    def _send(self, track: bool) -> list[Item]:
-        network, plan = self._network, self._next_plan()
-        if plan is None:
-            return []
-        entries, burst, table = self._address(plan, self._now)
-        due = self._now + patience_samples(network, table.samples) + network.grid.symbol_samples
-        self._dues.append(due)
-        for entry in entries if track else []:
-            self._queue.sent(entry, due)
-        self._now += table.samples + network.guard_samples
-        return [burst, Mark(self._now)]
+    def _send(self, client: Client | None) -> Batch | None:
+        if (plan := self._next_plan()) is None:
+            return None
+        cadence = self._cadence
+        table = timetable(self._network, plan, len(self._queue.peek().payload))
+        most = cadence.parcel_bursts(table)
+        loads = self._take(plan, min(most, cadence.before_poll) if client else most)
+        starts, dues = cadence.place(table, len(loads))
+        return self._address(loads, plan, starts, dues if client else ())
 
     def _next_plan(self) -> Plan | None:
-        """The plan for the frame that is next, or None if a second payload is on its way."""
-        network, first = self._network, self._queue.peek()
-        # Should the planner be wrong about the channel, the fallback plan may still get through.
-        doubt = first.sent >= _TRIES_BEFORE_FALLBACK and first.sent % 2 == 0
-        plan = usable_plan(network, network.fallback if doubt else self._plan, len(first.payload))
-        return None if self._queue.count < plan.layers and self._promised else plan
+        """The plan for the next frame. None if there is no frame, or a second is on its way."""
+        if not self._queue.waiting:
+            return None
+        network, (length, doubted) = self._network, _form(self._queue.peek())
+        plan = usable_plan(network, network.fallback if doubted else self._plan, length)
+        return plan if self._can_load(plan) else None
 
-    def _address(self, plan: Plan, start: int) -> tuple[list[Entry], Burst, Timetable]:
-        queue = self._queue
-        entries = [queue.take()]
-        if plan.layers > 1 and queue.waiting and can_share(entries[0].frame, queue.peek().frame):
-            entries.append(queue.take())
-        self._bursts += 1
-        return entries, *address(self._station, [each.frame for each in entries], plan, start)
+    def _can_load(self, plan: Plan) -> bool:
+        return self._queue.count >= (plan.layers if self._promised else 1)
+
+    def _take(self, plan: Plan, most: int) -> list[list[Entry]]:
+        """The frames for up to `most` bursts, as long as they suit the same plan."""
+        queue, loads = self._queue, list[list[Entry]]()
+        form = _form(queue.peek())
+        while len(loads) < most and self._can_load(plan) and _form(queue.peek()) == form:
+            loads.append(load := [queue.take()])
+            if plan.layers > 1 and queue.waiting and can_share(load[0].frame, queue.peek().frame):
+                load.append(queue.take())
+        return loads
+
+    def _address(
+        self, loads: list[list[Entry]], plan: Plan, starts: Iterable[int], dues: Iterable[int]
+    ) -> Batch:
+        """Frames that are given `dues` are kept until there is news of them."""
+        frames = [[entry.frame for entry in load] for load in loads]
+        for load, due in zip(loads, dues, strict=False):
+            for entry in load:
+                self._queue.sent(entry, due)
+        return address(self._station, frames, plan, starts)
+
+
+def _form(entry: Entry) -> tuple[int, bool]:
+    """A frame's length, and whether it goes under the fallback plan, in case the planner errs."""
+    return len(entry.payload), entry.sent >= _TRIES_BEFORE_FALLBACK and entry.sent % 2 == 0

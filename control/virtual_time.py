@@ -1,12 +1,21 @@
 """The controller of an emulation, whose answers do not depend on how threads ran."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping
 
 from coopradio.control.coordinator import Coordinator, Mail
-from coopradio.control.messages import MAX_OUTCOMES, Grant, OutcomeBody, PlanBody, Poll, Report
+from coopradio.control.messages import (
+    MAX_OUTCOMES,
+    Grant,
+    LinkBody,
+    OutcomeBody,
+    PlanBody,
+    Poll,
+    Report,
+)
 from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.planning.adaptation import Pair
 from coopradio.scenario import Scenario
 
 
@@ -20,9 +29,7 @@ class VirtualTimeCoordinator(Coordinator):
         super().__init__(scenario, scenario.network())
         self._clock_rates = clock_rates
         self._clocks = dict.fromkeys(self.receivers, 0)
-        self._links: dict[int, deque[LinkReport]] = {
-            node: deque(maxlen=MAX_OUTCOMES) for node in self.receivers
-        }
+        self._links: dict[Pair, deque[LinkBody]] = defaultdict(lambda: deque(maxlen=MAX_OUTCOMES))
         self._outcomes: deque[OutcomeBody] = deque(maxlen=MAX_OUTCOMES)
         self._poll: Poll | None = None
 
@@ -32,7 +39,8 @@ class VirtualTimeCoordinator(Coordinator):
         return [node for node in self.receivers if self._clocks[node] < self._horizon(node)]
 
     def _reported(self, report: Report) -> Mail:
-        self._links[report.node].extend(link.report(report.node) for link in report.links)
+        for link in report.links:
+            self._links[link.sender, report.node].append(link)
         self._outcomes.extend(report.outcomes)
         if report.clock is not None:
             self._clocks[report.node] = report.clock
@@ -50,9 +58,12 @@ class VirtualTimeCoordinator(Coordinator):
     def _offer(self) -> Mail:
         if self._poll is None or self._offered or self.lagging():
             return []
-        for node, links in self._links.items():
-            while links and links[0].time <= self._horizon(node):
-                self.adaptation.hear(links.popleft())
+        for (_, node), links in self._links.items():
+            newest, horizon = None, self._horizon(node)
+            while links and links[0].time <= horizon:
+                newest = links.popleft()
+            if newest:
+                self.adaptation.hear(newest.report(node))
         for outcome in self._outcomes:
             if outcome.time <= self._horizon(DESTINATION):
                 self.adaptation.hear_outcome(outcome.plan_id, outcome.ok)

@@ -9,8 +9,8 @@ import numpy as np
 from coopradio.hw import loopback
 from coopradio.hw.radio import Radio, open_radio
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.diagnosis import diagnose
+from coopradio.phy.link.parcel import Burst
 from coopradio.phy.link.station import node_name
 from coopradio.phy.ofdm.acquisition import max_offset_carriers
 from coopradio.scenario import Scenario

@@ -8,12 +8,13 @@ import numpy as np
 from coopradio.hw.radio import Radio
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.burst import Burst, Item
+from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.combiner import Combiner, patience_samples
 from coopradio.phy.link.decoder import Decoder
 from coopradio.phy.link.demodulator import Demodulator
-from coopradio.phy.link.encoder import Encoder, Frame, address, usable_plan
+from coopradio.phy.link.encoder import Encoder
 from coopradio.phy.link.modulator import Modulator
+from coopradio.phy.link.parcel import Burst, Parcel, through
 from coopradio.phy.link.station import DESTINATION, LinkReport, Station
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.scenario import Scenario
@@ -49,25 +50,22 @@ class Probe:
         rng, source = np.random.default_rng(scenario.seed), Station(self._network, SOURCE)
         self._payloads = [rng.bytes(_PAYLOAD_BYTES) for _ in range(frames)]
         plan = usable_plan(self._network, self._network.fallback, _PAYLOAD_BYTES)
-        items: list[Item] = [
-            address(source, [Frame(payload, number)], plan, 0)[0]
-            for number, payload in enumerate(self._payloads)
-        ]
-        sent = _bursts(Modulator(source).push(Encoder(source).push(items)))
-        self.bursts: list[Complexes] = [burst.values for burst in sent]
+        loads = [[Frame(payload, number)] for number, payload in enumerate(self._payloads)]
+        parcel = Parcel([address(source, loads, plan, [0] * frames)], 0)
+        [sent] = through([Encoder(source), Modulator(source)], parcel).batches
+        self.bursts: list[Complexes] = list(sent.values)
 
     def examine(self, samples: Complexes) -> Findings:
         station = Station(self._network, DESTINATION)
         reports: list[LinkReport] = []
         station.on_link.append(reports.append)
         silence = np.zeros(2 * patience_samples(self._network, len(self.bursts[0])), np.complex64)
-        items = Synchroniser(station).push(np.concatenate([samples, silence]))
-        heard = _bursts(items)
-        for stage in Demodulator, Combiner, Decoder:
-            items = stage(station).push(items)
-        good = {burst.values.tobytes() for burst in _bursts(items)} & set(self._payloads)
+        parcels = Synchroniser(station).push(np.concatenate([samples, silence]))
+        stages = Demodulator(station), Combiner(station), Decoder(station)
+        decoded = [batch for parcel in parcels for batch in through(stages, parcel).batches]
+        good = {bytes(row) for batch in decoded for row in batch.values} & set(self._payloads)
         snr = float(np.median([report.snr.mean() for report in reports])) if reports else None
-        return Findings(heard, len(good), snr, station.counters)
+        return Findings(_bursts(parcels), len(good), snr, station.counters)
 
 
 def modem_self_test(scenario: Scenario) -> bool:
@@ -109,5 +107,5 @@ def loop_back(radio: Radio, bursts: list[Complexes]) -> Complexes:
     return np.concatenate([*parts, listen(radio, round(queued))])
 
 
-def _bursts(items: list[Item]) -> list[Burst]:
-    return [item for item in items if isinstance(item, Burst)]
+def _bursts(parcels: list[Parcel]) -> list[Burst]:
+    return [burst for parcel in parcels for batch in parcel.batches for burst in batch.bursts]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopradio.phy import superposition
-from coopradio.phy.codewords import BASIC, SUPERPOSED, decoded, layer_label
+from coopradio.phy.codewords import BASIC, SUPERPOSED, decoded, layer_labels
+from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Forwarding, Plan
@@ -46,7 +47,7 @@ def mrc(copies: Sequence[Observation]) -> Observation:
 
 
 def combine(
-    copies: Mapping[int, Observation], plan: Plan, payload_bytes: int, label: int
+    copies: Mapping[int, Observation], plan: Plan, payload_bytes: int, labels: Labels
 ) -> Combined:
     """Join one or more copies, given by sender.
 
@@ -63,7 +64,7 @@ def combine(
         if forwarding.bits is None:
             alike.append(Observation(forwarding.to_source(copy.z), forwarding.to_source(copy.w)))
         else:
-            llrs.append(_relayed_llr(copy, plan, forwarding, payload_bytes, label)[..., :count])
+            llrs.append(_relayed_llr(copy, plan, forwarding, payload_bytes, labels)[..., :count])
     symbols = mrc(alike) if alike else None
     if symbols is not None and plan.layers == 1:
         llrs.append(plan.loading.demap(symbols)[..., :count])
@@ -71,31 +72,31 @@ def combine(
         llrs.append(np.zeros((*next(iter(copies.values())).z.shape[:-2], count), np.float32))
     llr = sum(llrs[1:], llrs[0])
     if plan.layers > 1:
-        llr = np.concatenate(_both_layers(symbols, llr, plan, payload_bytes, label), axis=-1)
+        llr = np.concatenate(_both_layers(symbols, llr, plan, payload_bytes, labels), axis=-1)
     return Combined(llr, symbols)
 
 
 def _relayed_llr(
-    copy: Observation, plan: Plan, forwarding: Forwarding, payload_bytes: int, label: int
+    copy: Observation, plan: Plan, forwarding: Forwarding, payload_bytes: int, labels: Labels
 ) -> Floats:
     llr = plan.relay_loadings[forwarding.relay].demap(copy)
     if forwarding.code in (None, plan.code):
         return llr
-    frames = decoded(llr, forwarding.code, payload_bytes, layer_label(label, plan.layers - 1))
+    frames = decoded(llr, forwarding.code, payload_bytes, layer_labels(labels, plan.layers - 1))
     sure = np.where(frames.encoded(plan.code), -_SURE, _SURE)
     return np.where(frames.ok[..., None], sure, 0).astype(np.float32)
 
 
 def _both_layers(
-    direct: Observation | None, relayed: Floats, plan: Plan, payload_bytes: int, label: int
+    direct: Observation | None, relayed: Floats, plan: Plan, payload_bytes: int, labels: Labels
 ) -> tuple[Floats, Floats]:
     """Cancel the relay's layer from the direct copy, or failing that, peel the direct copy."""
     if direct is None:
         return np.zeros_like(relayed), relayed
-    top = decoded(relayed, plan.code, payload_bytes, layer_label(label, SUPERPOSED))
+    top = decoded(relayed, plan.code, payload_bytes, layer_labels(labels, SUPERPOSED))
     basic = superposition.llr_without(direct, plan, BASIC, top.encoded(plan.code))
     if top.ok.all():
         return basic, relayed
-    unaided, peeled = superposition.peel(direct, plan, payload_bytes, label)
+    unaided, peeled = superposition.peel(direct, plan, payload_bytes, labels)
     ok = top.ok[..., None]
     return np.where(ok, basic, unaided), np.where(ok, relayed, relayed + peeled)

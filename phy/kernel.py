@@ -68,6 +68,13 @@ def _watch_callees(compiled: Any, function: Callable[..., Any]) -> None:
         index._source_stamp = (index._source_stamp, *dict.fromkeys(imported))
 
 
+@inlined
+def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
+    """target[:] = source[: len(target)], for which numba's own code is many times slower."""
+    for n in range(len(target)):
+        target[n] = source[n]
+
+
 class _Compilations(event.Listener):
     """Watches numba, which compiles only what it does not find on disk."""
 

@@ -63,6 +63,12 @@ class Loading:
         points = points.reshape(*coded.shape[:-1], -1, len(self.bits))
         return single_carrier.spread(points) if self.spread else points
 
+    def amplify(self, symbols: Complexes) -> Complexes:
+        """Bring unit-power (..., carriers) to this loading's powers, in place if it can."""
+        parts = np.ascontiguousarray(symbols).view(np.float32)
+        parts *= self.amplitude.repeat(2)
+        return parts.view(np.complex64)
+
     def demap(self, observation: Observation) -> Floats:
         """LLRs (..., symbols · bits_per_symbol) in the code's order, with the padding last."""
         return self.demap_points(self.points(observation))

@@ -18,6 +18,10 @@ class Observation:
     z: Complexes
     w: Floats
 
+    def __getitem__(self, bursts: int | slice) -> "Observation":
+        """A part of a batch."""
+        return Observation(self.z[bursts], self.w[bursts])
+
     def carrier_snr(self) -> Floats:
         """The mean of `w` over the symbols, of shape (..., 1, carriers)."""
         return self.w.sum(axis=-2, keepdims=True) / np.float32(max(self.w.shape[-2], 1))

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopradio.phy import superposition
-from coopradio.phy.codewords import decoded, layer_label
+from coopradio.phy.codewords import decoded, layer_labels
 from coopradio.phy.constellation import HALF_SPACING, required_snr
+from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Complexes, Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Forwarding, Plan
@@ -32,7 +33,7 @@ class Relayed:
 
 
 def forward(
-    heard: Observation, plan: Plan, forwarding: Forwarding, payload_bytes: int, label: int
+    heard: Observation, plan: Plan, forwarding: Forwarding, payload_bytes: int, labels: Labels
 ) -> Relayed:
     """Apply `forwarding` to the source's frames, of shape (..., symbols, carriers)."""
     snr = forwarding.from_source(heard.carrier_snr())
@@ -44,8 +45,8 @@ def forward(
     if plan.split is None:
         llr = plan.loading.demap(heard)
     else:
-        _, llr = superposition.peel(heard, plan, payload_bytes, label)
-    frames = decoded(llr, plan.code, payload_bytes, layer_label(label, plan.layers - 1))
+        _, llr = superposition.peel(heard, plan, payload_bytes, labels)
+    frames = decoded(llr, plan.code, payload_bytes, layer_labels(labels, plan.layers - 1))
     coded, intact = frames.encoded(forwarding.code or plan.code), frames.ok
     loading = plan.relay_loadings[forwarding.relay]
     if forwarding.mode == "df-crc":

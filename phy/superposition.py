@@ -8,8 +8,9 @@ labelled, so that either layer can be subtracted once it is known.
 
 import numpy as np
 
-from coopradio.phy.codewords import BASIC, SUPERPOSED, decoded, layer_label
+from coopradio.phy.codewords import BASIC, SUPERPOSED, decoded, layer_labels
 from coopradio.phy.constellation import HALF_SPACING
+from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Bits, Complexes, Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Plan
@@ -48,10 +49,12 @@ def basic_llr(seen: Observation, plan: Plan) -> Floats:
     return plan.loading.demap_points(Observation(llr.astype(np.complex64), np.ones_like(points.w)))
 
 
-def peel(seen: Observation, plan: Plan, payload_bytes: int, label: int) -> tuple[Floats, Floats]:
+def peel(
+    seen: Observation, plan: Plan, payload_bytes: int, labels: Labels
+) -> tuple[Floats, Floats]:
     """Both layers' LLRs from one copy: the basic layer is decoded first, and cancelled."""
     basic = basic_llr(seen, plan)[..., : plan.coded_bits(payload_bytes)]
-    known = decoded(basic, plan.code, payload_bytes, layer_label(label, BASIC)).encoded(plan.code)
+    known = decoded(basic, plan.code, payload_bytes, layer_labels(labels, BASIC)).encoded(plan.code)
     return basic, llr_without(seen, plan, SUPERPOSED, known)
 
 

@@ -10,7 +10,7 @@ from math import inf
 from typing import Literal, get_args
 
 from coopradio.phy.errors import InputError, nearest
-from coopradio.phy.link.encoder import usable_plan
+from coopradio.phy.link.addressing import usable_plan
 from coopradio.scenario import Scenario
 from coopradio.sim import ideal, waveform
 from coopradio.sim.tally import ERROR_RATES, Tally

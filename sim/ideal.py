@@ -15,8 +15,9 @@ from coopradio.phy.channel.noise import add_noise
 from coopradio.phy.combining import SOURCE, combine
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 from coopradio.phy.link import side_channel
+from coopradio.phy.link.addressing import usable_plan
 from coopradio.phy.link.decoder import decode
-from coopradio.phy.link.encoder import encode, usable_plan
+from coopradio.phy.link.encoder import encode
 from coopradio.phy.link.scoring import bit_errors, symbol_errors
 from coopradio.phy.link.station import DESTINATION
 from coopradio.phy.link.timetable import Turn, timetable
@@ -33,7 +34,6 @@ from coopradio.sim.tally import COUNTS, Tally
 
 _CHUNK_BITS = 2**18  # as many as keep the arrays in the cache
 _LABEL = 0
-_SIDE_SAMPLES = 2
 _FADING, _DATA, _PLACE = 100, 101, 102  # random streams, apart from the World's
 
 
@@ -80,11 +80,6 @@ def link_snrs(scenario: Scenario, first: int, count: int) -> Reals:
         response = profile.response(gains, grid.data_frequencies)
         snr[:, number] = (response.real**2 + response.imag**2) * means[link][:, None]
     return snr * grid.carrier_gain
-
-
-def channel_states(scenario: Scenario, first: int, count: int) -> list[ChannelState]:
-    """The same draws as a planner sees them, for work that needs plans but sends no bits."""
-    return [_state(each) for each in link_snrs(scenario, first, count)]
 
 
 def noise_rng(scenario: Scenario, first: int) -> np.random.Generator:
@@ -230,16 +225,11 @@ def _overhead(grid: Grid, turn: Turn) -> float:
     return float(energy)
 
 
-def _side_energy(relayed: Relayed, forwarding: Forwarding) -> float:
-    """The mean over a few bursts, as it is a small part of the overhead and slow to work out."""
+def _side_energy(relayed: Relayed, forwarding: Forwarding) -> Reals | float:
     if forwarding.mode == "df-snr":
         return len(forwarding.power)
-    active = relayed.active.any(axis=1)
-    sides = [
-        side_channel.encode_snr(relayed.snr[trial, 0], active[trial])[2]
-        for trial in np.flatnonzero(active.any(axis=1))[:_SIDE_SAMPLES]
-    ]
-    return float(np.sum(np.abs(sides) ** 2)) / max(len(sides), 1)
+    used = relayed.active.any(axis=1, keepdims=True)
+    return _energy(side_channel.encode_snr(relayed.snr, used)[1], np.ones(len(forwarding.power)))
 
 
 def _rng(scenario: Scenario, first: int, *use: int) -> np.random.Generator:

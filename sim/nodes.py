@@ -6,7 +6,6 @@ import numpy as np
 
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.burst import Burst, Item, Stage
 from coopradio.phy.link.combiner import Combiner
 from coopradio.phy.link.decoder import Decoder
 from coopradio.phy.link.demodulator import Demodulator
@@ -14,6 +13,7 @@ from coopradio.phy.link.encoder import Encoder
 from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.modulator import Modulator
 from coopradio.phy.link.network import Network
+from coopradio.phy.link.parcel import Parcel, Stage, through
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.ofdm.header import Header
@@ -21,30 +21,23 @@ from coopradio.scenario.world import World
 
 
 class Transmitter:
-    """Modulates bursts and lays them on a stream. Its energies are those of `counted` bursts."""
+    """Modulates bursts and lays them on a stream."""
 
     def __init__(self, station: Station, counted: Callable[[Header], bool]) -> None:
-        self._station, self._counted, self._modulator = station, counted, Modulator(station)
-        self._time = 0
-        self.energy = self.payload_energy = 0.0
+        self._modulator, self._time = Modulator(station, counted), 0
 
-    def stream(self, items: list[Item]) -> Complexes:
+    def stream(self, parcels: list[Parcel]) -> Complexes:
         """The samples up to the last mark, or the end of the last burst."""
-        station, first, bursts = self._station, self._time, []
-        for item in items:
-            if not isinstance(item, Burst):
-                self._time = max(self._time, item.time)
-                continue
-            station.energy = station.payload_energy = 0.0
-            for burst in self._modulator.process(item):
-                start = max(burst.start, self._time)
-                bursts.append((start - first, burst.values))
-                self._time = start + len(burst.values)
-            if self._counted(item.header):
-                self.energy += station.energy
-                self.payload_energy += station.payload_energy
+        first, placed = self._time, []
+        for parcel in map(self._modulator.push, parcels):
+            for batch in parcel.batches:
+                for burst, values in zip(batch.bursts, batch.values, strict=True):
+                    start = max(burst.start, self._time)
+                    placed.append((start - first, values))
+                    self._time = start + len(values)
+            self._time = max(self._time, parcel.mark)
         samples = np.zeros(self._time - first, np.complex64)
-        for start, values in bursts:
+        for start, values in placed:
             samples[start : start + len(values)] = values
         return samples
 
@@ -56,31 +49,29 @@ class Receiver:
         self._air, self._synchroniser = world.air(station.address), Synchroniser(station)
         self._stages = Demodulator(station), *stages
 
-    def hear(self, streams: list[Complexes]) -> list[Item]:
+    def hear(self, streams: list[Complexes]) -> list[Parcel]:
         for index, samples in enumerate(streams):
             self._air.push(index, samples)
-        items = self._synchroniser.push(self._air.pull())
-        for stage in self._stages:
-            items = stage.push(items)
-        return items
+        return [through(self._stages, each) for each in self._synchroniser.push(self._air.pull())]
 
 
 class Nodes:
     """The source, the relays and the destination, joined by one world's air."""
 
     def __init__(self, world: World, network: Network, counted: Callable[[Header], bool]) -> None:
+        """The senders' energies are those of the `counted` bursts."""
         self.source, self.destination = Station(network, SOURCE), Station(network, DESTINATION)
         self.relays = [Station(network, relay + 1) for relay in range(network.relays)]
-        self.transmitters = [Transmitter(each, counted) for each in (self.source, *self.relays)]
+        self._transmitters = [Transmitter(each, counted) for each in (self.source, *self.relays)]
         self._encoder = Encoder(self.source)
         self._relays = [Receiver(world, relay, Forwarder(relay)) for relay in self.relays]
         self._destination = Receiver(
             world, self.destination, Combiner(self.destination), Decoder(self.destination)
         )
 
-    def carry(self, items: list[Item]) -> None:
-        """Take the source's addressed bursts and marks through every node."""
-        streams = [self.transmitters[SOURCE].stream(self._encoder.push(items))]
-        for receiver, transmitter in zip(self._relays, self.transmitters[1:], strict=True):
+    def carry(self, parcel: Parcel) -> None:
+        """Take the source's addressed bursts through every node."""
+        streams = [self._transmitters[SOURCE].stream([self._encoder.push(parcel)])]
+        for receiver, transmitter in zip(self._relays, self._transmitters[1:], strict=True):
             streams.append(transmitter.stream(receiver.hear(streams[:1])))
         self._destination.hear(streams)

@@ -4,16 +4,16 @@ A trial is a short run of the link in a fresh world, on the flowgraph's own time
 with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 """
 
-from collections import Counter, deque
-from math import inf
+from collections import Counter
+from math import ceil, inf
 
-from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.burst import Item, Mark
-from coopradio.phy.link.combiner import patience_samples
-from coopradio.phy.link.encoder import Frame, address, usable_plan
+from coopradio.phy.link.addressing import Frame, address, usable_plan
+from coopradio.phy.link.cadence import Cadence
+from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.scoring import Score, known_payload
 from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, Reception, Station
+from coopradio.phy.link.timetable import timetable
 from coopradio.phy.ofdm.header import SEQUENCES, Header
 from coopradio.phy.planning import Network, Planner
 from coopradio.phy.planning.adaptation import Adaptation
@@ -23,7 +23,6 @@ from coopradio.sim.nodes import Nodes
 from coopradio.sim.tally import COUNTS, Tally
 
 MAX_TRIAL_FRAMES = SEQUENCES // 2
-_MOST_SAMPLES_AT_ONCE = 2**18
 
 
 def simulate(
@@ -78,17 +77,16 @@ class _Trial:
     """The source's scheduler and the controller, in virtual time."""
 
     def __init__(self, scenario: Scenario, network: Network, planner: Planner, number: int) -> None:
-        self._network, self._control, self._adaptive = network, scenario.control, planner.adaptive
+        self._network, self._adaptive, control = network, planner.adaptive, scenario.control
         self._world = World(scenario, number)
         self._nodes = nodes = Nodes(self._world, network, self._counted)
-        self._adaptation = Adaptation(planner, network, scenario.control.stale_frames)
+        self._adaptation = Adaptation(planner, network, control.stale_frames)
         self._reports: list[LinkReport] = []
         self._outcomes: list[Outcome] = []
-        self._plan, self._now = network.fallback, network.guard_samples
-        self._items: list[Item] = []
-        self._carried = self._sequence = self._frames_ok = 0
+        self._plan = network.fallback
+        self._cadence = Cadence(network, control.replan_frames, control.feedback_frames)
+        self._sequence = self._frames_ok = 0
         self._first_counted = SEQUENCES
-        self._dues: deque[int] = deque(maxlen=scenario.control.feedback_frames)
         self.notes = nodes.source.notes
 
         self._score, self._scored = Score(scenario.seed + number), Station(network, DESTINATION)
@@ -101,51 +99,39 @@ class _Trial:
                 station.on_link.append(self._reports.append)
 
     def run(self, warm_up: int, frames: int, samples: float) -> dict[str, float]:
-        source, bursts, polled_at = self._nodes.source, 0, 0
-        while self._sequence < self._first_counted + frames:
-            due = bursts - polled_at >= self._control.replan_frames
-            if due and len(self._dues) == self._dues.maxlen:
-                self._poll(bursts)
-                polled_at = bursts
-            if bursts == warm_up:
-                self._first_counted = self._sequence
-                source.counters.clear()
-                source.notes.clear()
-            self._send(self._first_counted + frames - self._sequence)
-            bursts += 1
-            if bursts > warm_up and source.counters["airtime_samples"] >= samples:
-                break
-        self._drain(self._dues[-1])
+        source, cadence = self._nodes.source, self._cadence
+        while cadence.bursts < warm_up:
+            self._send(warm_up - cadence.bursts, SEQUENCES, inf)
+        self._first_counted, end = self._sequence, self._sequence + frames
+        source.counters.clear()
+        source.notes.clear()
+        while self._sequence < end and (left := samples - source.counters["airtime_samples"]) > 0:
+            self._send(frames, end - self._sequence, left)
+        cadence.drain()
+        self._nodes.carry(Parcel([], cadence.now))
         return self._counts(self._sequence - self._first_counted)
 
-    def _send(self, most_frames: int) -> None:
-        network, length = self._network, self._network.payload_bytes
+    def _send(self, most_bursts: int, most_frames: int, airtime_samples: float) -> None:
+        """Send a batch, which ends at a poll, or with the burst that uses up the airtime."""
+        network, cadence, length = self._network, self._cadence, self._network.payload_bytes
+        if not cadence.before_poll:
+            self._poll()
         plan = usable_plan(network, self._plan, length)
-        numbers = range(self._sequence, self._sequence + min(plan.layers, most_frames))
+        table = timetable(network, plan, length)
+        room = min(most_bursts, cadence.before_poll, cadence.parcel_bursts(table))
+        room = ceil(min(room, airtime_samples / (table.samples + network.guard_samples)))
+        numbers = range(self._sequence, self._sequence + min(room * plan.layers, most_frames))
         frames = [Frame(known_payload(self._score.seed, each, length), each) for each in numbers]
-        burst, table = address(self._nodes.source, frames, plan, self._now)
-        patience = patience_samples(network, table.samples) + network.grid.symbol_samples
-        self._dues.append(self._now + patience)
-        self._sequence += len(frames)
-        self._now += table.samples + network.guard_samples
-        self._items += [burst, Mark(self._now)]
-        if self._now - self._carried > _MOST_SAMPLES_AT_ONCE:
-            self._carry()
+        loads = [frames[n : n + plan.layers] for n in range(0, len(frames), plan.layers)]
+        batch = address(self._nodes.source, loads, plan, cadence.place(table, len(loads))[0])
+        self._sequence = numbers.stop
+        self._nodes.carry(Parcel([batch], cadence.now))
 
-    def _drain(self, until: int) -> None:
-        """Run on until every node has dealt with all that was due by `until`."""
-        self._now = max(self._now, until + drain_samples(self._network.grid))
-        self._items.append(Mark(self._now))
-        self._carry()
-
-    def _carry(self) -> None:
-        self._nodes.carry(self._items)
-        self._items, self._carried = [], self._now
-
-    def _poll(self, bursts: int) -> None:
+    def _poll(self) -> None:
         """Plan from the news of all but the last `feedback_frames − 1` bursts."""
-        until, nodes = self._dues[0], self._nodes
-        self._drain(until)
+        before, until, nodes = self._cadence.now, self._cadence.poll(), self._nodes
+        if self._cadence.now > before:
+            nodes.carry(Parcel([], self._cadence.now))
         if not self._adaptive:
             return
         rate = self._world.clock_rate
@@ -160,7 +146,7 @@ class _Trial:
         while self._outcomes and self._outcomes[0].time <= horizon[DESTINATION]:
             outcome = self._outcomes.pop(0)
             self._adaptation.hear_outcome(outcome.header.plan_id, outcome.ok)
-        self._plan = self._adaptation.decide(bursts)
+        self._plan = self._adaptation.decide(self._cadence.bursts)
         for station in (*nodes.relays, nodes.destination):
             station.learn(self._plan)
 
@@ -177,7 +163,8 @@ class _Trial:
             self._frames_ok += outcome.ok
 
     def _counts(self, frames: int) -> dict[str, float]:
-        sent, senders = self._nodes.source.counters, self._nodes.transmitters
+        senders = self._nodes.source, *self._nodes.relays
+        sent = self._nodes.source.counters
         frame_bits = 8 * self._network.payload_bytes
         return {
             "frames": frames,

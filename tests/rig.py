@@ -9,15 +9,17 @@ import numpy as np
 from scipy import stats
 
 from coopradio.phy import channel
-from coopradio.phy.link.burst import Burst
+from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.combiner import Combiner
 from coopradio.phy.link.decoder import Decoder
 from coopradio.phy.link.demodulator import Demodulator
-from coopradio.phy.link.encoder import Encoder, Frame, address, usable_plan
+from coopradio.phy.link.encoder import Encoder
 from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.modulator import Modulator
+from coopradio.phy.link.parcel import Parcel, through
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.phy.link.timetable import timetable
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.scenario import load
@@ -38,10 +40,11 @@ def station(net, place, plan=None):
     return node
 
 
-def lay_out(bursts, length):
+def lay_out(batches, length):
     stream = np.zeros(length, np.complex64)
-    for burst in bursts:
-        stream[burst.start : burst.start + len(burst.values)] += burst.values
+    for batch in batches:
+        for burst, values in zip(batch.bursts, batch.values, strict=True):
+            stream[burst.start : burst.start + len(values)] += values
     return stream
 
 
@@ -52,37 +55,36 @@ def payloads(count, length, seed=0):
 
 def send(net, data, plan=None, jitter=23):
     """The source's stream. Frames start at every place within the detector's steps."""
-    source, now, bursts = station(net, 0), net.guard_samples, []
+    source, now, batches = station(net, 0), net.guard_samples, []
     plan = usable_plan(net, plan or net.fallback, max(map(len, data)))
     frames = [Frame(payload, sequence) for sequence, payload in enumerate(data)]
     for sequence in range(0, len(data), plan.layers):
-        burst, table = address(source, frames[sequence : sequence + plan.layers], plan, now)
-        bursts += Modulator(source).push(Encoder(source).push([burst]))
-        now += table.samples + net.guard_samples + sequence % jitter
-    return lay_out(bursts, now + 8 * net.grid.symbol_samples)
+        batches.append(address(source, [frames[sequence : sequence + plan.layers]], plan, [now]))
+        now += timetable(net, plan, len(data[sequence])).samples
+        now += net.guard_samples + sequence % jitter
+    sent = through([Encoder(source), Modulator(source)], Parcel(batches, now))
+    return lay_out(sent.batches, now + 8 * net.grid.symbol_samples)
 
 
-def through(node, stream, *stages, chunk=100_000):
+def hear(node, stream, *stages, chunk=100_000):
     synchroniser, chain, out = Synchroniser(node), [stage(node) for stage in stages], []
     for first in range(0, len(stream), chunk):
-        items = synchroniser.push(stream[first : first + chunk])
-        for stage in chain:
-            items = stage.push(items)
-        out += [item for item in items if isinstance(item, Burst)]
+        for parcel in synchroniser.push(stream[first : first + chunk]):
+            out += through(chain, parcel).batches
     return out
 
 
 def relay(net, stream, index=0, plan=None):
     """A relay's stream, and the relay."""
     node = station(net, index + 1, plan)
-    return lay_out(through(node, stream, Demodulator, Forwarder, Modulator), len(stream)), node
+    return lay_out(hear(node, stream, Demodulator, Forwarder, Modulator), len(stream)), node
 
 
 def receive(net, stream, plan=None, node=None, chunk=100_000):
     """The payloads that a destination delivers, and its counters."""
     node = node or station(net, DESTINATION, plan)
-    bursts = through(node, stream, Demodulator, Combiner, Decoder, chunk=chunk)
-    return [burst.values.tobytes() for burst in bursts], node.counters
+    batches = hear(node, stream, Demodulator, Combiner, Decoder, chunk=chunk)
+    return [bytes(row) for batch in batches for row in batch.values], node.counters
 
 
 def path(stream, snr_db, profile=None, offset=0.0, ppm=0.0, delay=0.0, doppler=0.0, seed=0):

@@ -1,10 +1,13 @@
 """A receiver's second stage: from a burst's samples to an observation of the source's symbols."""
 
+from collections.abc import Sequence
+from operator import attrgetter
+
 import numpy as np
 
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link import side_channel
-from coopradio.phy.link.burst import Burst, Stage
+from coopradio.phy.link.parcel import Batch, Burst, Parcel, Stage
 from coopradio.phy.link.station import DESTINATION, LinkReport, Station
 from coopradio.phy.link.timetable import Turn
 from coopradio.phy.loading import Loading
@@ -23,34 +26,41 @@ class Demodulator(Stage):
         carriers = self._grid.data_carriers
         self._undecided = Loading(np.zeros(carriers, np.uint8), np.ones(carriers))
 
-    def process(self, burst: Burst) -> list[Burst]:
-        station, grid, header = self._station, self._grid, burst.header
-        station.on_burst(burst)
-        if header.sender != SOURCE and station.address != DESTINATION:
-            # A radio hears its own bursts, and those of the other relays.
-            station.counters["bursts_ignored"] += 1
-            return []
-        # Once decoded, the header is training too.
-        tracker = Tracker(grid, burst.values, burst.offset, head_symbols(grid, header))
-        if station.on_link:
-            end = burst.start + len(burst.values)
-            station.on_link(LinkReport(header.sender, station.address, end, tracker.snr))
-        if not (found := station.look_up(header)):
-            return []
-        seen = self._read(tracker, header, *found)
-        return [Burst(header, burst.start, seen.z.ravel(), seen.w.ravel(), tracker.offset)]
+    def push(self, parcel: Parcel) -> Parcel:
+        if self._station.on_burst:
+            bursts = [burst for batch in parcel.batches for burst in batch.bursts]
+            for burst in sorted(bursts, key=attrgetter("start")):
+                self._station.on_burst(burst)
+        return super().push(parcel)
 
-    def _read(self, tracker: Tracker, header: Header, plan: Plan, turn: Turn) -> Observation:
-        forwarding, loading = turn.forwarding, turn.loading
+    def process(self, batch: Batch) -> Batch | None:
+        station, grid, sender = self._station, self._grid, batch.header.sender
+        headers, starts, offsets = zip(*batch.bursts, strict=True)
+        if sender != SOURCE and station.address != DESTINATION:
+            # A radio hears its own bursts, and those of the other relays.
+            station.counters["bursts_ignored"] += len(headers)
+            return None
+        # Once decoded, the header is training too.
+        tracker = Tracker(grid, batch.values, np.array(offsets), head_symbols(grid, headers))
+        for start, snr in zip(starts, tracker.snr, strict=True) if station.on_link else ():
+            station.on_link(LinkReport(sender, station.address, start + batch.values.shape[1], snr))
+        if not (found := station.look_up(batch)):
+            return None
+        seen, shape = self._read(tracker, headers, *found), (len(headers), -1)
+        bursts = list(map(Burst, headers, starts, tracker.offsets.tolist()))
+        return Batch(bursts, seen.z.reshape(shape), seen.w.reshape(shape))
+
+    def _read(
+        self, tracker: Tracker, headers: Sequence[Header], plan: Plan, turn: Turn
+    ) -> Observation:
+        forwarding, run = turn.forwarding, (turn.payload, turn.loading, turn.place, turn.sharers)
         if forwarding is None:
-            return tracker.read(turn.payload, loading)
+            return tracker.read(*run)
         side = tracker.read(turn.side, self._undecided)
         tracker.skip(turn.gap)
         if forwarding.mode == "df-snr":
-            active = side_channel.decode_active(side)
-            loading = Loading(loading.bits * active, loading.power * active)
-            return tracker.read(turn.payload, loading, turn.place, turn.sharers)
-        first_hop = side_channel.decode_snr(header, side)
-        blur = np.float32(forwarding.mode == "af") / (1 + first_hop[0])
-        second_hop = tracker.read(turn.payload, loading, turn.place, turn.sharers, blur)
-        return interpret(second_hop, plan, forwarding, first_hop, bool(header.intact))
+            return tracker.read(*run, active=side_channel.decode_active(side))
+        first_hop = side_channel.decode_snr(headers, side)
+        second_hop = tracker.read(*run, np.float32(forwarding.mode == "af") / (1 + first_hop[:, 0]))
+        intact = np.array([header.intact for header in headers], bool)
+        return interpret(second_hop, plan, forwarding, first_hop, intact)

@@ -4,13 +4,17 @@ from collections import deque
 
 import numpy as np
 
+from coopradio.phy.kernel import Complexes
 from coopradio.phy.link import side_channel
-from coopradio.phy.link.burst import Burst, Stage
+from coopradio.phy.link.parcel import Batch, Burst, Stage
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import Turn, timetable
-from coopradio.phy.ofdm.header import MAX_SYMBOLS, Header
+from coopradio.phy.ofdm.header import MAX_SYMBOLS
 from coopradio.phy.plan import Plan
 from coopradio.phy.relaying import forward
+
+_Told = dict[str, int]
+"""The header's fields in which a relay says what it heard."""
 
 
 class Forwarder(Stage):
@@ -20,30 +24,34 @@ class Forwarder(Stage):
         self._station = station
         self._sending: deque[tuple[int, int]] = deque()
 
-    def process(self, burst: Burst) -> list[Burst]:
+    def process(self, batch: Batch) -> Batch | None:
         station, network = self._station, self._station.network
-        if not (found := station.look_up(burst.header)):
-            return []
-        plan = found[0]
-        turn = timetable(network, plan, burst.header.length).turns.get(station.address)
+        if not (found := station.look_up(batch)):
+            return None
+        plan, counters = found[0], station.counters
+        turn = timetable(network, plan, batch.header.length).turns.get(station.address)
         if turn is None or turn.symbols > MAX_SYMBOLS:
-            return []
-        if self._was_sending(burst):
-            station.counters["bursts_missed_sending"] += 1
-            return []
-        header = burst.header._replace(sender=station.address, slot=turn.slot, symbols=turn.symbols)
-        sent = self._symbols(burst, header, plan, turn)
-        if sent is None:
-            station.counters["bursts_withheld"] += 1
-            return []
-        station.counters["bursts_forwarded" if turn.payload else "bursts_sounded"] += 1
-        start = burst.start + turn.delay_samples
-        self._sending.append((start, start + network.grid.burst_samples(turn.symbols)))
+            return None
+        own = {"sender": station.address, "slot": turn.slot, "symbols": turn.symbols}
         # Relays that send at once stay orthogonal by all taking the source's frequency.
         # They do so in every slot, or a link measured alone would lie a carrier or two aside.
         follow = network.relays > 1 and not network.take_turns
-        offset = burst.offset - network.grid.shift if follow else 0.0
-        return [Burst(sent[0], start, sent[1], offset=offset)]
+        told, symbols = _symbols(batch, plan, turn)
+        rows, bursts = [], []
+        for row, (burst, fields) in enumerate(zip(batch.bursts, told, strict=True)):
+            if self._was_sending(burst):
+                counters["bursts_missed_sending"] += 1
+            elif fields is None:
+                counters["bursts_withheld"] += 1
+            else:
+                counters["bursts_forwarded" if turn.payload else "bursts_sounded"] += 1
+                counters["frames_intact"] += fields.get("intact", 0)
+                start = burst.start + turn.delay_samples
+                self._sending.append((start, start + network.grid.burst_samples(turn.symbols)))
+                offset = burst.offset - network.grid.shift if follow else 0.0
+                bursts.append(Burst(burst.header._replace(**own, **fields), start, offset))
+                rows.append(row)
+        return Batch(bursts, symbols[rows]) if bursts else None
 
     def _was_sending(self, burst: Burst) -> bool:
         """A relay is half duplex: it cannot have heard a burst that overlaps one of its own."""
@@ -54,23 +62,24 @@ class Forwarder(Stage):
         end = burst.start + grid.burst_samples(burst.header.symbols)
         return bool(sending) and sending[0][0] < end
 
-    def _symbols(
-        self, burst: Burst, header: Header, plan: Plan, turn: Turn
-    ) -> tuple[Header, np.ndarray] | None:
-        """The side symbol and the payload, or None if there is nothing fit to forward."""
-        assert turn.forwarding is not None
-        carriers = len(plan.bits)
-        if not turn.payload:
-            return header, np.zeros(carriers, np.complex64)
-        relayed = forward(
-            burst.observation(carriers), plan, turn.forwarding, header.length, header.label
-        )
-        active = relayed.active[0]
-        if not active.any():
-            return None
-        quality, spread, side = side_channel.encode_snr(relayed.snr[0], active)
-        if turn.forwarding.mode == "df-snr":
-            side = side_channel.encode_active(active)
-        self._station.counters["frames_intact"] += int(relayed.intact)
-        header = header._replace(quality=quality, spread=spread, intact=int(relayed.intact))
-        return header, np.concatenate([side, (relayed.symbols * turn.loading.amplitude).ravel()])
+
+def _symbols(batch: Batch, plan: Plan, turn: Turn) -> tuple[list[_Told | None], Complexes]:
+    """For each burst, what its header tells, or None if nothing is fit to forward, and a row of
+    the side symbol and the payload."""
+    assert turn.forwarding is not None
+    count, carriers = len(batch.bursts), len(plan.bits)
+    if not turn.payload:
+        return [{} for _ in batch.bursts], np.zeros((count, carriers), np.complex64)
+    heard = batch.observation(carriers)
+    relayed = forward(heard, plan, turn.forwarding, batch.header.length, batch.labels)
+    fields, side = side_channel.encode_snr(relayed.snr, relayed.active)
+    if turn.forwarding.mode == "df-snr":
+        side = side_channel.encode_active(relayed.active)
+    fits = relayed.active.any(axis=(1, 2)).tolist()
+    intacts = relayed.intact.tolist()
+    told = [
+        {"quality": quality, "spread": spread, "intact": int(intact)} if fit else None
+        for (quality, spread), intact, fit in zip(fields.tolist(), intacts, fits, strict=True)
+    ]
+    symbols = np.concatenate([side, turn.loading.amplify(relayed.symbols)], axis=1)
+    return told, symbols.reshape(count, -1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Floats, Indices
 from coopradio.phy.link.encoder import layer_codewords
 from coopradio.phy.link.station import Outcome, Reception, Station
@@ -22,9 +23,9 @@ def bit_errors(sent: bytes, received: bytes) -> int:
     return (int.from_bytes(sent, "big") ^ int.from_bytes(received, "big")).bit_count()
 
 
-def symbol_errors(payloads: Sequence[bytes], llr: Floats, plan: Plan, label: int) -> Indices:
+def symbol_errors(payloads: Sequence[bytes], llr: Floats, plan: Plan, labels: Labels) -> Indices:
     """For each payload, the source's points in which the combined LLRs get any bit wrong."""
-    sent = np.stack(layer_codewords(payloads, plan, label), axis=1).reshape(len(payloads), -1)
+    sent = np.stack(layer_codewords(payloads, plan, labels), axis=1).reshape(len(payloads), -1)
     return plan.loading.wrong_points(sent ^ (llr.reshape(sent.shape) < 0))
 
 

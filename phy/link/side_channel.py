@@ -4,45 +4,80 @@ Under df-snr it holds +1 on the carriers that are forwarded and −1 on the rest
 the SNR at which the relay heard each carrier, which sets an amplified copy's gain and noise. The
 header gives the mean and spread of those SNRs in decibels, and the symbol each carrier's distance
 from the mean, in spreads. Being analogue, it fades to the mean where the second hop is weak.
+
+Arrays have the shape (bursts, 1, carriers).
 """
+
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from coopradio.phy.kernel import Complexes, Floats
+from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
 from coopradio.phy.prbs import signs
 
 _LOWEST_DB, _HIGHEST_DB = -32, 95
-_SPREAD_STEP_DB = 1.0
+_WIDEST_DB = 15
 
 
+@cache
 def _scrambler(carriers: int) -> Floats:
     return signs(carriers, offset=3000)
 
 
-def encode_snr(snr: Floats, used: NDArray[np.bool_]) -> tuple[int, int, Complexes]:
-    """The header's `quality` and `spread`, and the symbol, for the SNRs of the `used` carriers."""
-    decibels = np.clip(10 * np.log10(snr + 1e-9), _LOWEST_DB, _HIGHEST_DB)
-    mean = round(float(decibels[used].mean()))
-    distance = (decibels - mean) * used
-    spread = min(int(np.sqrt(np.square(distance[used]).mean()) / _SPREAD_STEP_DB), 15)
-    symbol = distance / ((spread + 1) * _SPREAD_STEP_DB) * _scrambler(len(snr))
-    return mean - _LOWEST_DB, spread, symbol.astype(np.complex64)
+def encode_snr(snr: Floats, used: NDArray[np.bool_]) -> tuple[Indices, Complexes]:
+    """Each header's `quality` and `spread`, and the symbols, for the `used` carriers' SNRs."""
+    return _encode_snr(snr.copy(), used.copy(), _scrambler(snr.shape[-1]))
 
 
-def decode_snr(header: Header, side: Observation) -> Floats:
-    """The linear MMSE estimate of those SNRs, of shape (1, carriers)."""
-    distance = side.z.real * _scrambler(side.z.shape[-1]) * (2 * side.w / (1 + 2 * side.w))
-    decibels = header.quality + _LOWEST_DB + distance * (header.spread + 1) * _SPREAD_STEP_DB
-    return (10 ** (np.clip(decibels, _LOWEST_DB, _HIGHEST_DB) / 10)).astype(np.float32)
+def decode_snr(headers: Sequence[Header], side: Observation) -> Floats:
+    """The linear MMSE estimate of those SNRs."""
+    fields = np.array([(header.quality, header.spread) for header in headers])
+    return _decode_snr(fields, side.z, side.w, _scrambler(side.z.shape[-1]))
 
 
 def encode_active(active: NDArray[np.bool_]) -> Complexes:
-    """The symbol that says which carriers are forwarded."""
-    return (np.where(active, 1, -1) * _scrambler(len(active))).astype(np.complex64)
+    """The symbols that say which carriers are forwarded."""
+    scrambler = _scrambler(active.shape[-1])
+    return np.where(active, scrambler, -scrambler).astype(np.complex64)
 
 
 def decode_active(side: Observation) -> NDArray[np.bool_]:
-    return side.z[0].real * _scrambler(side.z.shape[-1]) > 0
+    """Of shape (bursts, carriers)."""
+    return side.z[:, 0].real * _scrambler(side.z.shape[-1]) > 0
+
+
+@kernel
+def _encode_snr(
+    snr: Floats, used: NDArray[np.bool_], scrambler: Floats
+) -> tuple[Indices, Complexes]:
+    fields, symbols = np.zeros((len(snr), 2), np.int64), np.zeros(snr.shape, np.complex64)
+    decibels = np.empty(len(scrambler))
+    for burst in range(len(snr)):
+        carriers, total, squares = np.flatnonzero(used[burst, 0]), 0.0, 0.0
+        for k in carriers:
+            decibels[k] = min(max(10 * np.log10(snr[burst, 0, k] + 1e-9), _LOWEST_DB), _HIGHEST_DB)
+            total += decibels[k]
+        mean = round(total / max(len(carriers), 1))
+        for k in carriers:
+            squares += (decibels[k] - mean) ** 2
+        spread = min(int(np.sqrt(squares / max(len(carriers), 1))), _WIDEST_DB)
+        fields[burst, 0], fields[burst, 1] = mean - _LOWEST_DB, spread
+        for k in carriers:
+            symbols[burst, 0, k] = (decibels[k] - mean) / (spread + 1) * scrambler[k]
+    return fields, symbols
+
+
+@kernel
+def _decode_snr(fields: Indices, z: Complexes, w: Floats, scrambler: Floats) -> Floats:
+    snr = np.empty(w.shape, np.float32)
+    for burst in range(len(snr)):
+        mean, spread = fields[burst, 0] + _LOWEST_DB, fields[burst, 1]
+        for k in range(len(scrambler)):
+            trust = 2 * w[burst, 0, k] / (1 + 2 * w[burst, 0, k])
+            decibels = mean + z[burst, 0, k].real * scrambler[k] * trust * (spread + 1)
+            snr[burst, 0, k] = 10 ** (min(max(decibels, _LOWEST_DB), _HIGHEST_DB) / 10)
+    return snr

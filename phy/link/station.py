@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from coopradio.phy.combining import SOURCE, Combined
 from coopradio.phy.kernel import Floats, Reals
-from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.network import Network
+from coopradio.phy.link.parcel import Batch, Burst
 from coopradio.phy.link.timetable import Turn, timetable
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
@@ -125,19 +125,19 @@ class Station:
         with self._lock:
             return self._plans.get(plan_id)
 
-    def look_up(self, header: Header) -> tuple[Plan, Turn] | None:
-        """The plan that a header names and the sender's turn in it, if the two agree."""
-        key = header.plan_id, header.length, header.sender, header.slot, header.symbols
-        if (found := self._turns.get(key)) is not None:
+    def look_up(self, batch: Batch) -> tuple[Plan, Turn] | None:
+        """The plan that a batch's headers name and the sender's turn in it, if the two agree."""
+        header = batch.header
+        if (found := self._turns.get(header.form)) is not None:
             return found
         plan = self.plan(header.plan_id)
         if plan is None:
-            self.counters["unknown_plans"] += 1
+            self.counters["unknown_plans"] += len(batch.bursts)
             self.on_unknown_plan(header.plan_id)
             return None
         turn = timetable(self.network, plan, header.length).turns.get(header.sender)
         if turn is None or (turn.slot, turn.symbols) != (header.slot, header.symbols):
-            self.counters["headers_mismatched"] += 1
+            self.counters["headers_mismatched"] += len(batch.bursts)
             return None
-        self._turns.put(key, (plan, turn))
+        self._turns.put(header.form, (plan, turn))
         return plan, turn

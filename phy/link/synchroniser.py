@@ -3,14 +3,13 @@
 import numpy as np
 
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
-from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.burst import Burst, Item, Mark
+from coopradio.phy.kernel import Complexes, Indices, Reals, copy, kernel
+from coopradio.phy.link.parcel import PARCEL_SAMPLES, Batch, Burst, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.detection import context_symbols, detect
-from coopradio.phy.ofdm.header import Header, decode_header
-from coopradio.phy.ofdm.modulation import energy
+from coopradio.phy.ofdm.header import decode_headers
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.ofdm.training import preamble
 
@@ -22,7 +21,7 @@ _LEAST_CARRIER_SNR = 0.25
 class Synchroniser:
     """Detects bursts, acquires their timing and offset, and reads their headers.
 
-    Bursts leave in the order in which they end. Nothing depends on how the stream is cut.
+    Bursts leave once they have ended. Nothing depends on how the stream is cut.
     """
 
     def __init__(self, station: Station, start: int = 0) -> None:
@@ -39,13 +38,10 @@ class Synchroniser:
         self._buffer = np.zeros(self._history, np.complex64)
         self._first = start - self._history  # the number of the sample at _buffer[0]
         self._received = self._searched = start
-        self._waiting: list[tuple[int, int, float, Header]] = []
+        self._waiting: list[tuple[int, Burst]] = []  # each with its end
 
-    def push(self, samples: Complexes) -> list[Item]:
-        """Take more of the stream, and return the bursts that are now whole, then a mark.
-
-        Their samples are good until the next call.
-        """
+    def push(self, samples: Complexes) -> list[Parcel]:
+        """Take more of the stream, and return the bursts that are now whole."""
         self._store(samples)
         length = self._grid.symbol_samples
         fresh = (self._received - self._lookahead - self._searched) // length * length
@@ -53,57 +49,97 @@ class Synchroniser:
             return []
         first = self._searched - self._history
         self._searched += fresh
-        for place, offset in detect(self._grid, self._span(first, self._searched + self._context)):
-            self._examine(first + place, offset)
-
+        starts, offsets = detect(self._grid, self._span(first, self._searched + self._context))
+        if len(starts):
+            self._examine(starts + (first - self._first), offsets)
         # No burst that is yet to be detected can end before this.
-        known = min(self._searched + self._grid.burst_samples(-1), self._received)
-        self._waiting.sort()
-        items: list[Item] = []
-        while self._waiting and self._waiting[0][0] <= known:
-            end, start, offset, header = self._waiting.pop(0)
-            items.append(Burst(header, start, self._span(start, end), offset=offset))
-        return [*items, Mark(known)]
+        return self._release(min(self._searched + self._grid.burst_samples(-1), self._received))
 
-    def _examine(self, rough_start: int, rough_offset: float) -> None:
+    def _examine(self, rough_starts: Indices, rough_offsets: Reals) -> None:
+        """Read the headers of detections, whose starts are places in the buffer."""
         grid, counters = self._grid, self._station.counters
-        acquired = acquire(grid, self._buffer, rough_start - self._first, rough_offset)
-        if acquired is None:
+        starts, offsets = acquire(grid, self._buffer, rough_starts, rough_offsets)
+        if not len(starts):
             return
-        start, offset = acquired[0] + self._first, acquired[1]
-        head = self._span(start, start + grid.burst_samples(0))
-        tracker = Tracker(grid, head, offset, preamble(grid))
-        header = decode_header(grid, tracker.read(grid.header_symbols, self._bpsk))
-        # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
-        if header is None and np.median(tracker.snr) < _LEAST_CARRIER_SNR:
-            return
-        counters["bursts_detected"] += 1
-        if header is None or header.length > MAX_PAYLOAD_BYTES:
-            counters["headers_bad"] += 1
-        elif header.network != self._station.network.number:
-            counters["bursts_foreign"] += 1
-        else:
-            counters["headers_ok"] += 1
-            end = start + grid.received_samples(header.symbols)
-            self._waiting.append((end, start, tracker.offset, header))
+        heads = _cut(self._buffer, starts, grid.burst_samples(0))
+        tracker = Tracker(grid, heads, offsets, preamble(grid)[None])
+        headers = decode_headers(grid, tracker.read(grid.header_symbols, self._bpsk))
+        found = zip(headers, (starts + self._first).tolist(), tracker.offsets.tolist(), strict=True)
+        for row, (header, start, offset) in enumerate(found):
+            # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
+            if header is None and np.median(tracker.snr[row]) < _LEAST_CARRIER_SNR:
+                continue
+            counters["bursts_detected"] += 1
+            if header is None or header.length > MAX_PAYLOAD_BYTES:
+                counters["headers_bad"] += 1
+            elif header.network != self._station.network.number:
+                counters["bursts_foreign"] += 1
+            else:
+                counters["headers_ok"] += 1
+                end = start + grid.received_samples(header.symbols)
+                self._waiting.append((end, Burst(header, start, offset)))
+
+    def _release(self, mark: int) -> list[Parcel]:
+        """The bursts that end by the mark. Each run of one form from one sender is a batch."""
+        parcels, size = [], 0
+        runs: list[list[Burst]] = []
+        newest: dict[int, list[Burst]] = {}
+        waiting, self._waiting = sorted(self._waiting), []
+        for end, burst in waiting:
+            if end > mark:
+                self._waiting.append((end, burst))
+                continue
+            if runs and size + end - burst.start > PARCEL_SAMPLES:
+                parcels.append(Parcel(list(map(self._batch, runs)), end - 1))
+                runs, newest, size = [], {}, 0
+            run = newest.get(burst.header.sender)
+            if run is None or run[0].header.form != burst.header.form:
+                run = newest[burst.header.sender] = []
+                runs.append(run)
+            run.append(burst)
+            size += end - burst.start
+        return [*parcels, Parcel(list(map(self._batch, runs)), mark)]
+
+    def _batch(self, bursts: list[Burst]) -> Batch:
+        starts = np.array([burst.start - self._first for burst in bursts])
+        length = self._grid.received_samples(bursts[0].header.symbols)
+        return Batch(bursts, _cut(self._buffer, starts, length))
 
     def _span(self, start: int, end: int) -> Complexes:
         return self._buffer[start - self._first : end - self._first]
 
     def _store(self, samples: Complexes) -> None:
         if self._received + len(samples) - self._first > len(self._buffer):
-            starts = [start for _, start, _, _ in self._waiting]
-            keep = min([self._searched - self._history, *starts])
+            keep = min([self._searched - self._history, *(each.start for _, each in self._waiting)])
             kept = self._span(keep, self._received)
-            if 2 * (len(kept) + len(samples)) > len(self._buffer):
-                self._buffer = np.empty(3 * (len(kept) + len(samples)), np.complex64)
+            if 2 * len(kept) + len(samples) > len(self._buffer):
+                self._buffer = np.empty(4 * len(kept) + 5 * len(samples) // 4, np.complex64)
             self._buffer[: len(kept)] = kept
             self._first = keep
         stored = self._span(self._received, self._received + len(samples))
         stored[:] = samples
         self._received += len(samples)
-        if not energy(stored) < _MAX_SAMPLE**2:
-            parts = stored.view(np.float32)
-            invalid = ~(np.abs(parts) < _MAX_SAMPLE).reshape(-1, 2).all(axis=1)
-            self._station.counters["samples_invalid"] += int(invalid.sum())
-            stored[invalid] = 0
+        if invalid := _blank_invalid(stored):
+            self._station.counters["samples_invalid"] += invalid
+
+
+@kernel
+def _blank_invalid(samples: Complexes) -> int:
+    """Put zeros for samples that are NaN or far too large, and count them."""
+    parts, limit, sound, count = samples.view(np.float32), np.float32(_MAX_SAMPLE), 0, 0
+    for n in range(len(parts)):
+        sound += abs(parts[n]) < limit
+    for n in range(len(samples) if sound < len(parts) else 0):
+        if not (abs(samples[n].real) < limit and abs(samples[n].imag) < limit):
+            samples[n], count = 0, count + 1
+    return count
+
+
+@kernel
+def _cut(samples: Complexes, starts: Indices, length: int) -> Complexes:
+    """A row of `length` samples from each start."""
+    rows = np.empty((len(starts), length), np.complex64)
+    for row in range(len(starts)):
+        first = max(0, min(starts[row], len(samples) - length))
+        copy(samples[first:].view(np.uint64), rows[row].view(np.uint64))
+    return rows

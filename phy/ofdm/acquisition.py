@@ -59,16 +59,34 @@ def _search(grid: Grid) -> _Search:
 
 
 def acquire(
-    grid: Grid, samples: Complexes, rough_start: int, rough_offset: float
-) -> tuple[int, float] | None:
-    """A detected burst's first sample and offset in cycles a sample, or None if it is no burst.
+    grid: Grid, samples: Complexes, rough_starts: Indices, rough_offsets: Reals
+) -> tuple[Indices, Reals]:
+    """The first samples and offsets, in cycles a sample, of those detections that are bursts.
 
-    The start is early by half of the prefix that the echoes leave free, so the FFT window
+    A start is early by half of the prefix that the echoes leave free, so the FFT window
     belongs at start + cp_samples.
     """
-    search, known = _search(grid), preamble(grid)
-    start, offset, focus = _acquire(samples, rough_start, rough_offset, known, search, tables(grid))
-    return (start, offset) if focus > _LEAST_FOCUS else None
+    return _acquire_all(
+        samples, rough_starts, rough_offsets, preamble(grid), _search(grid), tables(grid)
+    )
+
+
+@kernel
+def _acquire_all(
+    samples: Complexes,
+    rough_starts: Indices,
+    rough_offsets: Reals,
+    known: Complexes,
+    search: _Search,
+    grid: Tables,
+) -> tuple[Indices, Reals]:
+    starts, offsets, count = np.empty_like(rough_starts), np.empty_like(rough_offsets), 0
+    for n in range(len(starts)):
+        starts[count], offsets[count], focus = _acquire(
+            samples, rough_starts[n], rough_offsets[n], known, search, grid
+        )
+        count += focus > _LEAST_FOCUS
+    return starts[:count], offsets[:count]
 
 
 @kernel

@@ -12,7 +12,7 @@ nor a far stronger burst nearby changes it.
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Reals, inlined, kernel
+from coopradio.phy.kernel import Complexes, Indices, Reals, inlined, kernel
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import power
 from coopradio.phy.ofdm.training import cover_steps
@@ -29,27 +29,27 @@ def context_symbols(grid: Grid) -> tuple[int, int]:
     return grid.preamble_symbols - 1, 2 * grid.preamble_symbols - 1
 
 
-def detect(grid: Grid, samples: Complexes) -> list[tuple[int, float]]:
+def detect(grid: Grid, samples: Complexes) -> tuple[Indices, Reals]:
     """Each likely preamble's first sample, and its carrier offset modulo one cycle a symbol.
 
     `samples` is whole symbols, with `context_symbols` around the part to search. Offsets are in
     cycles a sample.
     """
-    found = _detect(samples, cover_steps(grid), grid.symbol_samples)
-    return [(int(start), offset) for start, offset in found.tolist()]
+    return _detect(samples, cover_steps(grid), grid.symbol_samples)
 
 
 @kernel
-def _detect(samples: Complexes, steps: Complexes, length: int) -> Reals:
+def _detect(samples: Complexes, steps: Complexes, length: int) -> tuple[Indices, Reals]:
     metric, real, imag = _metric(_over_a_symbol(_sums(samples, length), length), steps)
     threshold, reach = _FALSE_ALARM_EXPONENT / (len(steps) * length), len(steps) * PLACES
-    found, count = np.empty((len(metric) // reach + 1, 2)), 0
+    most, count = len(metric) // reach + 1, 0
+    starts, offsets = np.empty(most, np.int64), np.empty(most)
     for place in range(reach, len(metric) - reach - 1):
         if metric[place] > threshold and _is_peak(metric, place, reach):
-            found[count, 0] = place * length // PLACES
-            found[count, 1] = np.arctan2(imag[place], real[place]) / (2 * np.pi * length)
+            starts[count] = place * length // PLACES
+            offsets[count] = np.arctan2(imag[place], real[place]) / (2 * np.pi * length)
             count += 1
-    return found[:count]
+    return starts[:count], offsets[:count]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """The burst header: its fields, its CRC-16, and its own code and carriers."""
 
 from binascii import crc_hqx
+from collections.abc import Sequence
 from functools import cache
 from itertools import accumulate
 from operator import lshift, rshift
@@ -10,7 +11,7 @@ import numpy as np
 
 from coopradio.phy import single_carrier
 from coopradio.phy.coding import code_named
-from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, kernel
+from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, copy, kernel
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.training import pilots, preamble
@@ -73,6 +74,11 @@ class Header(NamedTuple):
         """What ties a frame to this header; see `framing.seal`."""
         return 4 * self.sequence + self.attempt
 
+    @property
+    def form(self) -> tuple[int, ...]:
+        """The fields that decide how a burst is processed."""
+        return self.plan_id, self.length, self.sender, self.slot, self.symbols
+
     def pack(self) -> bytes:
         if any(map(rshift, self, _WIDTHS)):
             raise ValueError(f"A value does not fit its field in {self}")
@@ -105,37 +111,46 @@ def _blank_head(grid: Grid) -> Complexes:
     return head
 
 
-def head_symbols(grid: Grid, header: Header) -> Complexes:
-    """Preamble and BPSK header, of shape (head_symbols, used_carriers)."""
-    coded = code_named(_CODE).encode(np.unpackbits(np.frombuffer(header.pack(), np.uint8)))
-    head, points = _blank_head(grid).copy(), _repeat(coded, *_spreading(grid))
-    head[grid.preamble_symbols :, : grid.data_carriers] = (
-        single_carrier.spread(points) if grid.spread else points
-    )
-    return head
+def head_symbols(grid: Grid, headers: Sequence[Header]) -> Complexes:
+    """Preambles and BPSK headers, of shape (bursts, head_symbols, used_carriers)."""
+    packed = np.frombuffer(b"".join(map(Header.pack, headers)), np.uint8)
+    coded = code_named(_CODE).encode(np.unpackbits(packed).reshape(len(headers), -1))
+    heads = _fill(_blank_head(grid), coded, *_spreading(grid))
+    if grid.spread:
+        points = heads[:, grid.preamble_symbols :, : grid.data_carriers]
+        points[:] = single_carrier.spread(points)
+    return heads
 
 
-def decode_header(grid: Grid, observation: Observation) -> Header | None:
-    """The header in an observation of shape (header_symbols, data_carriers)."""
+def decode_headers(grid: Grid, observation: Observation) -> list[Header | None]:
+    """The headers in an observation of shape (bursts, header_symbols, data_carriers)."""
     points = single_carrier.despread(observation) if grid.spread else observation
-    bits = code_named(_CODE).decode(
-        _gather(points.z, points.w, *_spreading(grid)), 8 * HEADER_BYTES
-    )
-    return Header.unpack(np.packbits(bits).tobytes())
+    llr = _gather(points.z, points.w, *_spreading(grid))
+    packed = np.packbits(code_named(_CODE).decode(llr, 8 * HEADER_BYTES)).tobytes()
+    places = range(0, len(packed), HEADER_BYTES)
+    return [Header.unpack(packed[place : place + HEADER_BYTES]) for place in places]
 
 
 @kernel
-def _repeat(coded: Bits, which: Indices, sign: Floats) -> Complexes:
-    points = np.empty(which.shape, np.complex64)
-    for s, k in np.ndindex(which.shape):
-        points[s, k] = sign[s, k] * (1 - 2 * np.int32(coded[which[s, k]]))
-    return points
+def _fill(blank: Complexes, coded: Bits, which: Indices, sign: Floats) -> Complexes:
+    heads = np.empty((len(coded), *blank.shape), np.complex64)
+    first = len(blank) - len(which)
+    for burst in range(len(coded)):
+        copy(blank.reshape(-1), heads[burst].reshape(-1))
+        for s in range(len(which)):
+            row = heads[burst, first + s]
+            for k in range(which.shape[1]):
+                row[k] = -sign[s, k] if coded[burst, np.uint64(which[s, k])] else sign[s, k]
+    return heads
 
 
 @kernel
 def _gather(z: Complexes, w: Floats, which: Indices, sign: Floats) -> Floats:
     """Each coded bit's LLR, summed over its repeats."""
-    llr = np.zeros(_CODED_BITS, np.float32)
-    for s, k in np.ndindex(which.shape):
-        llr[which[s, k]] += 4 * w[s, k] * z[s, k].real * sign[s, k]
+    llr = np.zeros((len(z), _CODED_BITS), np.float32)
+    for burst in range(len(z)):
+        for s in range(len(which)):
+            for k in range(which.shape[1]):
+                vote = np.float32(4) * w[burst, s, k] * z[burst, s, k].real * sign[s, k]
+                llr[burst, np.uint64(which[s, k])] += vote
     return llr

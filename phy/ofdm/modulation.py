@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, kernel
+from coopradio.phy.kernel import Complexes, Reals, kernel
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
-from coopradio.phy.ofdm.spectrum import Tables, bin_at, fft_room, power, spectrum, tables
+from coopradio.phy.ofdm.spectrum import Tables, bin_at, fft_room, ramp, spectrum, tables
 
 
 def modulate(grid: Grid, carriers: Complexes) -> Complexes:
-    """Samples from (symbols, used_carriers). Unit power on all gives an rms of REFERENCE_RMS."""
-    return _modulate(carriers, tables(grid))
+    """Samples (..., symbols · symbol_samples) from (..., symbols, used_carriers).
+
+    Unit power on all carriers gives an rms of REFERENCE_RMS.
+    """
+    samples = _modulate(carriers.reshape(-1, grid.used_carriers), tables(grid))
+    return samples.reshape(*carriers.shape[:-2], -1)
 
 
 @kernel
@@ -29,16 +33,28 @@ def _modulate(carriers: Complexes, grid: Tables) -> Complexes:
             samples[s, np.uint64(prefix + n)] = bin_at(room, grid.reversal[n])
         for n in range(prefix):
             samples[s, n] = samples[s, np.uint64(size + n)]
-    return samples.reshape(-1)
+    return samples
 
 
 @kernel
-def energy(values: Complexes) -> float:
-    """Σ |value|² of a flat array."""
-    total = 0.0
-    for n in range(len(values)):
-        total += power(np.complex128(values[n]))
-    return total
+def shift(samples: Complexes, offsets: Reals) -> None:
+    """Move each row up by its offset, in cycles a sample."""
+    for burst in np.flatnonzero(offsets):
+        turn = ramp(samples.shape[1], -offsets[burst], 1.0)
+        for n in range(len(turn)):
+            samples[burst, n] *= turn[n]
+
+
+@kernel
+def energies(values: Complexes, first: int) -> Reals:
+    """Σ |value|² of each row, from column `first` on."""
+    totals = np.empty(len(values))
+    for row in range(len(values)):
+        total, parts = np.float64(0), values[row, first:].view(np.float32)
+        for n in range(len(parts)):
+            total += np.float64(parts[n]) ** 2
+        totals[row] = total
+    return totals
 
 
 def energy_unit(grid: Grid) -> float:

@@ -8,6 +8,7 @@ so a still channel keeps its denoised estimate.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
 from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, inlined, kernel
@@ -30,7 +31,7 @@ from coopradio.phy.lanes import (
 from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.denoising import Bases, bases
-from coopradio.phy.ofdm.estimation import fit
+from coopradio.phy.ofdm.estimation import Estimate, fit
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.spectrum import (
     Tables,
@@ -53,8 +54,7 @@ _GAIN_UPDATE_SYMBOLS = 4
 # Per-axis SNRs at the decision boundary above which QAM decisions help the phase, and the gains.
 _FIT_FOR_PHASE, _FIT_FOR_GAIN = 3.0, 5.0
 
-_SHARP = np.zeros(0, np.float32)
-
+_SHARP, _ALL = np.zeros((0, 0), np.float32), np.zeros((0, 0), bool)
 
 # Rows of the working array, each over the used carriers and padded to whole vectors.
 _HR, _HI, _ERROR, _NOISE, _SNR = range(5)  # the channel, and what the head said of it
@@ -68,38 +68,46 @@ _DC_R, _DC_I, _SCALE, _SLIP = range(4)
 
 
 class Tracker:
-    """Reads one burst from its start, a run of symbols at a time."""
+    """Reads a batch of bursts from their starts, a run of symbols at a time."""
 
-    def __init__(self, grid: Grid, samples: Complexes, offset: float, known: Complexes) -> None:
-        """`samples` starts with the `known` symbols, `offset` cycles a sample off frequency."""
-        self._grid, self._samples, self._offset = grid, samples, offset
+    def __init__(self, grid: Grid, samples: Complexes, offsets: Reals, known: Complexes) -> None:
+        """Each row of `samples` is its `offsets` cycles a sample off frequency. It starts with
+        the `known` symbols: (bursts, symbols, used_carriers), or one set for all."""
+        self._grid, self._samples, self._offsets = grid, samples, offsets
         self._tables = tables(grid)
-        self._next = len(known)
-        self._work, self._loops = _start(samples, offset, known, bases(grid), self._tables)
+        self._next = known.shape[1]
+        self._work, self._loops = _start_all(samples, offsets, known, bases(grid), self._tables)
 
     @property
     def snr(self) -> Floats:
-        """Each data carrier's SNR at reference power, as the known symbols showed it."""
-        return self._work[_SNR, : self._grid.data_carriers].copy()
+        """(bursts, data_carriers): the SNRs at reference power that the known symbols showed."""
+        return self._work[:, _SNR, : self._grid.data_carriers].copy()
 
     @property
-    def offset(self) -> float:
-        """The carrier offset as now known, in cycles a sample."""
-        rate: float = self._loops.item(_PHASE, _RATE)
-        return self._offset + rate / (2 * np.pi * self._grid.symbol_samples)
+    def offsets(self) -> Reals:
+        """The carrier offsets as now known, in cycles a sample."""
+        rates = self._loops[:, _PHASE, _RATE]
+        return self._offsets + rates / (2 * np.pi * self._grid.symbol_samples)
 
     def read(
-        self, symbols: int, loading: Loading, turn: int = 0, turns: int = 1, blur: Floats = _SHARP
+        self,
+        symbols: int,
+        loading: Loading,
+        turn: int = 0,
+        turns: int = 1,
+        blur: Floats = _SHARP,
+        active: NDArray[np.bool_] = _ALL,
     ) -> Observation:
         """The next symbols' data carriers. Carriers with power but no bits are not decided on.
 
-        `blur` is the share of each carrier's power that was noise already when it was sent, as
-        from an amplifying relay. It bears on the decisions, and is not counted in `w`.
+        blur    (bursts, carriers): the share of the power that was noise already when it was sent,
+                as from an amplifying relay. It bears on the decisions, and is not counted in `w`
+        active  (bursts, carriers): false where a burst leaves out a carrier of the loading
         """
         known = pilots(self._grid, self._next, symbols, turn, turns)
-        z, w = _track(
-            self._samples, self._offset, self._next, loading.bare_bits, loading.amplitude, blur,
-            known, self._work, self._loops, self._tables,
+        z, w = _track_all(
+            self._samples, self._offsets, self._next, loading.bare_bits, loading.amplitude, blur,
+            active, known, self._work, self._loops, self._tables,
         )  # fmt: skip
         self._next += symbols
         return Observation(z, w)
@@ -133,13 +141,21 @@ def _correct(loop: Reals, score: float, information: float) -> float:
 
 
 @kernel
-def _start(
-    samples: Complexes, offset: float, known: Complexes, basis: Bases, grid: Tables
+def _start_all(
+    samples: Complexes, offsets: Reals, known: Complexes, basis: Bases, grid: Tables
 ) -> tuple[Floats, Reals]:
-    """The working array and the filters, as they stand after the known symbols."""
-    found = fit(samples, offset, known, basis, grid)
+    """Each burst's working array and filters, as they stand after the known symbols."""
+    bursts, width = len(samples), -(-known.shape[2] // LANES) * LANES
+    work, loops = np.zeros((bursts, _ROWS, width), np.float32), np.zeros((bursts, 3, 5))
+    for n in range(bursts):
+        found = fit(samples[n], offsets[n], known[n % len(known)], basis, grid)
+        _start(found, work[n], loops[n], grid)
+    return work, loops
+
+
+@kernel
+def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
     used = len(found.channel)
-    work, loops = np.zeros((_ROWS, -(-used // LANES) * LANES), np.float32), np.zeros((3, 5))
     work[_NOISE], work[_UNIT], work[_ERROR] = 1, 1, found.error
     weight, moment = 1e-30, 0.0
     for k in range(used):
@@ -162,15 +178,15 @@ def _start(
     delay[_P11] = found.drift_variance
     delay[_P01], delay[_P00] = lapse * delay[_P11], lapse * lapse * delay[_P11]
     _delay_channel(work, delay[_VALUE])
-    return work, loops
 
 
 @kernel
 def _coast(symbols: int, work: Floats, loops: Reals) -> None:
-    for _ in range(symbols):
-        _predict(loops[_PHASE], _PHASE_WANDER)
-        _predict(loops[_DELAY], _DELAY_WANDER)
-        _delay_channel(work, loops[_DELAY, _RATE])
+    for n in range(len(work)):
+        for _ in range(symbols):
+            _predict(loops[n, _PHASE], _PHASE_WANDER)
+            _predict(loops[n, _DELAY], _DELAY_WANDER)
+            _delay_channel(work[n], loops[n, _DELAY, _RATE])
 
 
 @inlined
@@ -193,26 +209,46 @@ def _put_pair(work: Floats, row: int, first: int, value: Pair) -> None:
 
 
 @kernel
-def _track(
+def _track_all(
     samples: Complexes,
-    offset: float,
+    offsets: Reals,
     first: int,
     bits: Bits,
     amplitude: Floats,
     blur: Floats,
+    active: NDArray[np.bool_],
+    known: Floats,
+    works: Floats,
+    loops: Reals,
+    grid: Tables,
+) -> tuple[Complexes, Floats]:
+    shape = len(samples), len(known), len(bits)
+    z, w = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    for n, work in enumerate(works):
+        work[_MISS_R:] = 0
+        for k in range(len(bits)):
+            sent = active[n, k] if len(active) else True
+            count, work[_BLUR, k] = bits[k] * sent, blur[n, k] if len(blur) else 0
+            work[_UNIT, k] = HALF_SPACING[count] * np.sqrt(max(1 - work[_BLUR, k], 1e-6))
+            work[_TOP_I, k], work[_TOP_Q, k] = TOP_LEVELS[count, 0], TOP_LEVELS[count, 1]
+            work[_SENT, k] = amplitude[k] * sent
+        _track(samples[n], offsets[n], first, known, work, loops[n], grid, z[n], w[n])
+    return z, w
+
+
+@kernel
+def _track(
+    samples: Complexes,
+    offset: float,
+    first: int,
     known: Floats,
     work: Floats,
     loops: Reals,
     grid: Tables,
-) -> tuple[Complexes, Floats]:
-    data, used, size = len(bits), len(grid.places), grid.fft_size
-    z, w = np.empty((len(known), data), np.complex64), np.empty((len(known), data), np.float32)
-    work[_MISS_R:] = 0
-    for k in range(data):
-        work[_BLUR, k] = blur[k] if len(blur) else 0
-        work[_UNIT, k] = HALF_SPACING[bits[k]] * np.sqrt(max(1 - work[_BLUR, k], 1e-6))
-        work[_TOP_I, k], work[_TOP_Q, k] = TOP_LEVELS[bits[k], 0], TOP_LEVELS[bits[k], 1]
-        work[_SENT, k] = amplitude[k]
+    z: Complexes,
+    w: Floats,
+) -> None:
+    data, used, size = z.shape[1], len(grid.places), grid.fft_size
     phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
     turn, room = ramp(size, offset, front[_SCALE]), fft_room(size)
 
@@ -240,7 +276,6 @@ def _track(
             z[s, k], w[s, k] = complex(work[_ZR, k], work[_ZI, k]), work[_W, k]
         if (s + 1) % _GAIN_UPDATE_SYMBOLS == 0:
             _update_gains(work)
-    return z, w
 
 
 @kernel

@@ -92,7 +92,7 @@ def test_a_bad_pdu_ends_the_flowgraph_with_its_cause(message, complaint):
     ],
 )
 def test_a_failing_block_ends_the_flowgraph_and_leaves_no_output(stage, monkeypatch, tmp_path):
-    monkeypatch.setattr(stage, "process", lambda self, burst: 1 / 0)
+    monkeypatch.setattr(stage, "push", lambda self, parcel: 1 / 0)
     (tmp_path / "in").write_bytes(bytes(200_000))
     link = blocks.Emulation(load("demo"))
     link.build(

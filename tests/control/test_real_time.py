@@ -11,7 +11,6 @@ from coopradio.control.messages import Ack, Grant, LinkBody, OutcomeBody, Poll, 
 from coopradio.control.paced_sender import MAX_PASSES, PacedSender, Transfer
 from coopradio.control.real_time import RealTimeCoordinator
 from coopradio.control.sender import DeadLinkError
-from coopradio.phy.link.burst import Burst
 from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.scenario import load
 
@@ -66,17 +65,17 @@ class Link:
                 break
             self.now_s += 0.05
             self.sender.advance(self.now_s * 1e6, None)
-            while items := self.sender.step(self):
-                self.hear(items[0])
+            while parcel := self.sender.step(self):
+                self.hear(*parcel.batches)
             self.report()
         return self.sent[first:]
 
-    def hear(self, burst: Burst):
-        self.sent.append(header := burst.header)
+    def hear(self, batch):
+        self.sent.append(header := batch.header)
         assert header.plan_id in self.known[DESTINATION]
         assert not self.station.plan(header.plan_id).slots or header.plan_id in self.known[1]
         if DESTINATION in self.receivers and self.rng.random() >= self.loss:
-            self.arrived.add(burst.values.tobytes())
+            self.arrived.add(batch.values.tobytes())
             self.outcomes.append(
                 OutcomeBody(sequence=header.sequence, plan_id=header.plan_id, time=0, ok=True)
             )
@@ -177,5 +176,5 @@ def test_a_streams_frames_are_abandoned_after_their_tries():
 
 def test_time_slips_while_the_radio_lags():
     sender = Link(1).sender
-    times = [sender.advance(*step)[0].time for step in [(0, 0), (9e6, 0), (9.01e6, 10**6)]]
+    times = [sender.advance(*step).mark for step in [(0, 0), (9e6, 0), (9.01e6, 10**6)]]
     assert times[1:] == [33_333, 43_333]

@@ -24,8 +24,8 @@ def test_resampled_fades_give_the_same_rate_as_a_plain_simulation():
     keys |= {"waveform.data_carriers": 60, "waveform.pilot_carriers": 0}
     keys |= {"channel.sr_snr_db": hop_db, "channel.rd_snr_db": hop_db, "planner.selection": "all"}
     scenario = load("groups", keys)
-    network, [state] = scenario.network(), ideal.channel_states(scenario, 0, 1)
-    plan, snr = scenario.make_planner().plan(state, network), ideal.link_snrs(scenario, 0, 8000)
+    network, snr = scenario.network(), ideal.link_snrs(scenario, 0, 8000)
+    plan = next(ideal.plans(scenario, snr))
     plain = ideal.send(network, plan, snr, np.random.default_rng(1))["bit_errors"] / 80
     curve = measured("one group, L = 1", (17,))
     reach = 3.3 * np.hypot(stats.sem(plain), stats.sem(curve.rates).item())

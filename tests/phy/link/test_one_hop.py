@@ -156,7 +156,7 @@ def test_the_synchronisers_mark_lags_by_no_more_than_the_timetable_allows(size, 
     marked, lags = 0, []
     for received in range(step, 300 * step, step):
         marked = max(
-            [marked, *(mark.time for mark in synchroniser.push(np.zeros(step, np.complex64)))]
+            [marked, *(each.mark for each in synchroniser.push(np.zeros(step, np.complex64)))]
         )
         lags.append(received - marked)
     assert max(lags[200:]) / net.grid.symbol_samples == pytest.approx(

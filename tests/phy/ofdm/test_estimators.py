@@ -16,7 +16,7 @@ from coopradio.phy.ofdm.spectrum import bin_at, fft_room, ramp, spectrum, tables
 from coopradio.phy.ofdm.training import cover_steps
 
 GRID = Grid()
-KNOWN = head_symbols(GRID, Header(sequence=7))
+[KNOWN] = head_symbols(GRID, [Header(sequence=7)])
 LEAD = 800
 HEAD = np.pad(modulate(GRID, KNOWN), LEAD)
 
@@ -60,17 +60,16 @@ def test_detection_equals_its_plain_twin():
         max((s for s in metric if abs(s - true) < 300), key=lambda s: abs(metric[s]))
         for true in 500 + 1960 * np.arange(4)
     ]
-    found = detect(GRID, samples)
-    assert [start for start, _ in found] == peaks
+    starts, offsets = detect(GRID, samples)
+    assert starts.tolist() == peaks
     expected = [np.angle(metric[start]) / (160 * np.pi) for start in peaks]
-    assert [offset for _, offset in found] == pytest.approx(expected, abs=1e-6)
+    assert offsets == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("carriers", np.linspace(-10, 10, 13))
 def test_acquisition_finds_the_offset_and_centres_the_window(carriers):
     samples = noisy(path(HEAD, 10, offset=carriers / 64))
-    [rough] = detect(GRID, samples)
-    start, offset = acquire(GRID, samples, *rough)
+    [start], [offset] = acquire(GRID, samples, *detect(GRID, samples))
     assert offset * 64 == pytest.approx(carriers, abs=0.02)
     assert abs(start - (LEAD - 8)) <= 1
 
@@ -81,7 +80,7 @@ def test_acquisition_finds_the_offset_and_centres_the_window(carriers):
 )
 def test_the_window_keeps_every_echo_within_the_prefix(taps, delays):
     samples = noisy(path(HEAD, 30, channel.taps(taps, delays)))
-    start, _ = acquire(GRID, samples, *detect(GRID, samples)[0])
+    [start], _ = acquire(GRID, samples, *detect(GRID, samples))
     assert max(delays) - 16 <= start - LEAD <= 0
 
 

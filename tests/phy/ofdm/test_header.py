@@ -6,9 +6,10 @@ from rig import observe
 
 from coopradio.phy.ofdm import header as header_module
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.header import HEADER_BYTES, Header, decode_header, head_symbols
+from coopradio.phy.ofdm.header import HEADER_BYTES, Header, decode_headers, head_symbols
 
 WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
+GRIDS = [Grid(), Grid(preamble="long"), Grid(1024, 64, 768, 64)]
 headers = st.builds(Header, *(st.integers(0, 2**width - 1) for width in WIDTHS))
 
 
@@ -20,10 +21,10 @@ def test_a_header_returns_whole_and_any_flipped_bit_is_caught(header, bit):
     assert Header.unpack(bytes(packed)) is None
 
 
-@given(headers, st.sampled_from([Grid(), Grid(preamble="long"), Grid(1024, 64, 768, 64)]))
-def test_a_header_crosses_its_carriers(header, grid):
-    sent = head_symbols(grid, header)[grid.preamble_symbols :, : grid.data_carriers]
-    assert decode_header(grid, observe(sent, 3.0, np.random.default_rng(0))) == header
+@given(st.lists(headers, min_size=1, max_size=3), st.sampled_from(GRIDS))
+def test_headers_cross_their_carriers(batch, grid):
+    sent = head_symbols(grid, batch)[:, grid.preamble_symbols :, : grid.data_carriers]
+    assert decode_headers(grid, observe(sent, 3.0, np.random.default_rng(0))) == batch
 
 
 def test_another_version_is_not_read(monkeypatch):
@@ -39,6 +40,6 @@ def test_a_value_too_wide_for_its_field_is_an_error():
 
 
 def test_the_head_takes_twelve_symbols_at_reference_power():
-    head = head_symbols(Grid(), Header())
+    [head] = head_symbols(Grid(), [Header()])
     assert head.shape == (12, 52)
     assert np.allclose(abs(head), 1)

@@ -101,13 +101,13 @@ def test_it_equals_its_plain_twin_through_drift_and_fading():
     bits = (np.arange(48) % 9).astype(np.uint8)
     loading = Loading(bits, 2.0**bits / 64 * (bits > 0))
     coded = np.random.default_rng(0).integers(0, 2, SYMBOLS * loading.bits_per_symbol, np.uint8)
-    known = head_symbols(GRID, Header())
+    [known] = head_symbols(GRID, [Header()])
     payload = np.hstack([loading.map(coded) * loading.amplitude, pilots(GRID, 12, SYMBOLS)])
     sent = np.pad(modulate(GRID, np.vstack([known, payload])), (6, 80))
     samples = noisy(path(sent, 36, channel.uniform(3), OFFSET, 100, doppler=3e-6)) + np.complex64(9)
-    tracker = tracking.Tracker(GRID, samples, OFFSET, known)
-    (z, w), slip = plain_track(samples, loading, tracker._work.copy(), tracker._loops.copy())
-    seen = tracker.read(SYMBOLS, loading)
+    tracker = tracking.Tracker(GRID, samples[None], np.array([OFFSET]), known[None])
+    (z, w), slip = plain_track(samples, loading, tracker._work[0].copy(), tracker._loops[0].copy())
+    seen = tracker.read(SYMBOLS, loading)[0]
     assert slip == -1
     assert np.abs(seen.z - z).max() < 2e-3
     assert seen.w == pytest.approx(w.real, rel=5e-3)

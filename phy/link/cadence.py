@@ -1,0 +1,59 @@
+"""The source's clock in virtual time, which the flowgraph and the `waveform` model both keep."""
+
+from collections import deque
+
+from coopradio.phy.channel.latency import drain_samples
+from coopradio.phy.link.combiner import patience_samples
+from coopradio.phy.link.network import Network
+from coopradio.phy.link.parcel import PARCEL_SAMPLES
+from coopradio.phy.link.timetable import Timetable
+
+
+class Cadence:
+    """Lays bursts end to end. After every `replan_bursts` it is time to poll for news of all but
+    the last `feedback_bursts − 1`.
+
+    now     the sample up to which the source's stream is settled
+    bursts  how many have been placed
+    """
+
+    def __init__(self, network: Network, replan_bursts: int, feedback_bursts: int) -> None:
+        self._network, self._replan_bursts = network, replan_bursts
+        self._drain_samples = drain_samples(network.grid)
+        self._dues: deque[int] = deque(maxlen=feedback_bursts)
+        self._next_poll = max(replan_bursts, feedback_bursts)
+        self.now, self.bursts = network.guard_samples, 0
+
+    @property
+    def before_poll(self) -> int:
+        """How many bursts may go before the next poll."""
+        return self._next_poll - self.bursts
+
+    def parcel_bursts(self, table: Timetable) -> int:
+        """How many such bursts fill a parcel."""
+        return max(PARCEL_SAMPLES // (table.samples + self._network.guard_samples), 1)
+
+    def place(self, table: Timetable, count: int) -> tuple[range, range]:
+        """The next bursts' starts, and the samples by which the destination has dealt with them."""
+        network = self._network
+        period = table.samples + network.guard_samples
+        wait = patience_samples(network, table.samples) + network.grid.symbol_samples
+        starts = range(self.now, self.now + count * period, period)
+        dues = range(starts.start + wait, starts.stop + wait, period)
+        self._dues.extend(dues)
+        self.now, self.bursts = starts.stop, self.bursts + count
+        return starts, dues
+
+    def poll(self, everything: bool = False) -> int:
+        """The sample up to which news is wanted. The clock runs on until every node is past it."""
+        self._next_poll = max(self.bursts + self._replan_bursts, self._dues.maxlen or 0)
+        return self._wait_for(self._dues[-1 if everything else 0])
+
+    def drain(self) -> None:
+        """Run on until every node has dealt with every burst."""
+        if self._dues:
+            self._wait_for(self._dues[-1])
+
+    def _wait_for(self, due: int) -> int:
+        self.now = max(self.now, due + self._drain_samples)
+        return due
