@@ -1,6 +1,7 @@
 """What every coopradio block shares: its life cycle, and that no exception leaves it hanging."""
 
 import ctypes
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from threading import Lock
@@ -24,11 +25,6 @@ DONE = -1
 TURN = Lock()
 """Blocks compute one at a time. Otherwise each short kernel or copy hands the GIL to another
 core and waits to get it back, which costs several times the work itself."""
-
-# Large buffers let one call of Python handle many bursts.
-_BUFFER_ITEMS = 2**18
-# A starved block is asked for its forecast again and again, halving the room down to this.
-_LEAST_ROOM_ITEMS = 2**15
 
 
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
@@ -56,7 +52,7 @@ class Block(gr.basic_block):
     quiet        set by a caller who will `raise_if_failed`, so that a failure is not printed
     """
 
-    chunk_items = _BUFFER_ITEMS
+    chunk_items = sys.maxsize
     quiet = False
     waits = True
 
@@ -74,11 +70,13 @@ class Block(gr.basic_block):
         self.error: BaseException | None = None
         self._handlers: dict[Any, Callable[[Any], None]] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
-        if outputs and bulk:
-            items = _BUFFER_ITEMS // 4 if outputs[0] is np.uint8 else _BUFFER_ITEMS
+        if outputs and bulk and node:
+            # GNU Radio gives a call at most half of a buffer, and that should hold a parcel.
+            items = 2 * node.parcel_samples // (4 if outputs[0] is np.uint8 else 1)
             for port in range(len(outputs)):
                 self.set_min_output_buffer(port, items)
-            self.set_output_multiple(min(_LEAST_ROOM_ITEMS, items // 4))
+            # Or a starved block would be asked for its forecast again for each half of the room.
+            self.set_output_multiple(items // 2)
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         """Do what `general_work` does."""

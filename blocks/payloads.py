@@ -1,7 +1,7 @@
 """Where payloads come from and go to: files and known test data, as PDUs."""
 
 from collections.abc import Iterable
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import pmt
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import LAST, from_pdu, to_metadata, to_pdu
+from coopradio.blocks.pdu import from_pdu, source_pdu
 from coopradio.control.client import RealTimeClient
 from coopradio.control.paced_sender import Transfer
 from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
@@ -17,48 +17,56 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.link.scoring import known_payload
 
 MAX_TEST_FRAMES = 10**9
-_ENDINGS = [to_metadata(LAST, pmt.from_bool(last)) for last in (False, True)]
 
 
 class _PayloadSource(Block):
     """Gives PDUs on `pdus` as fast as `ready` asks for them, so a large file never piles up."""
 
-    def __init__(self, node: Node, payloads: Iterable[bytes], count: int) -> None:
+    def __init__(self, node: Node, payloads: Iterable[bytes], count: int, bundle: bool) -> None:
         super().__init__(node)
-        self.count = count
-        self._payloads = enumerate(payloads, start=1)
+        self.count, self._bundle = count, bundle
+        self._start(payloads)
         self._port = pmt.intern("pdus")
         self.message_port_register_out(self._port)
         self.listen("ready", self._give)
 
+    def _start(self, payloads: Iterable[bytes]) -> None:
+        self._payloads, self._left = iter(payloads), self.count
+
     def _give(self, wanted: Any) -> None:
-        for number, payload in islice(self._payloads, pmt.to_long(wanted)):
-            pdu = to_pdu(_ENDINGS[number == self.count], payload)
-            self.gateway.message_port_pub(self._port, pdu)
+        payloads = list(islice(self._payloads, pmt.to_long(wanted)))
+        # A file that shrinks while it is sent gives payloads of several lengths.
+        runs = [list(run) for _, run in groupby(payloads, len)]
+        for run in runs if self._bundle else [[each] for each in payloads]:
+            self._left -= len(run)
+            self.gateway.message_port_pub(self._port, source_pdu(run, last=not self._left))
 
 
 class FileSource(_PayloadSource):
-    """A file, in segments of `link.payload_bytes`."""
+    """A file, in segments of `link.payload_bytes`.
 
-    def __init__(self, node: Node, path: Path | str) -> None:
+    bundle  put many in each PDU, for the Scheduler to split. It is faster than a PDU for each
+    """
+
+    def __init__(self, node: Node, path: Path | str, bundle: bool = True) -> None:
         segments = Segmenter(path, node.network.payload_bytes)
-        super().__init__(node, segments, segments.count)
+        super().__init__(node, segments, segments.count, bundle)
         node.envelope_bytes = PREFIX_BYTES
-
-        def rewind() -> None:
-            self._payloads = enumerate(segments, start=1)
-
-        node.transfer = Transfer(segments.id, rewind)
+        node.transfer = Transfer(segments.id, lambda: self._start(segments))
 
 
 class KnownSource(_PayloadSource):
-    """`frames` payloads that follow from the scenario's seed, so that errors can be counted."""
+    """`frames` payloads that follow from the scenario's seed, so that errors can be counted.
 
-    def __init__(self, node: Node, frames: int) -> None:
+    `bundle` is as in a FileSource.
+    """
+
+    def __init__(self, node: Node, frames: int, bundle: bool = True) -> None:
         if not 1 <= frames <= MAX_TEST_FRAMES:
             raise InputError(f"Cannot send {frames} frames. Ask for 1 to {MAX_TEST_FRAMES}.")
         seed, length = node.scenario.seed, node.network.payload_bytes
-        super().__init__(node, (known_payload(seed, n, length) for n in range(frames)), frames)
+        payloads = (known_payload(seed, n, length) for n in range(frames))
+        super().__init__(node, payloads, frames, bundle)
 
 
 class FileSink(Block):
@@ -78,7 +86,8 @@ class FileSink(Block):
         return isinstance(client, RealTimeClient) and client.done == self.assembler.id
 
     def _take(self, message: Any) -> None:
-        self.assembler.add(from_pdu(message))
+        for payload in from_pdu(message)[0]:
+            self.assembler.add(payload)
         if self.assembler.whole and isinstance(client := self._node.client, RealTimeClient):
             client.whole = self.assembler.id
 

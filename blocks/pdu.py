@@ -1,5 +1,7 @@
 """Bytes to and from PMTs. Their serial form is the fast way: it needs no list of numbers."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import pmt
@@ -9,36 +11,68 @@ from coopradio.phy.errors import InputError
 _VECTOR_OPENING, _VECTOR_PADDING = b"\x0a\x00", b"\x01\x00"
 _VECTOR_HEAD_BYTES = 8
 
-LAST = pmt.intern("last")
-"""A PDU's metadata key: true on the last PDU of all, false if another is sure to follow."""
+MAX_SPLIT_PAYLOADS = 65536
+
+_LAST, _SPLIT = pmt.intern("last"), pmt.intern("split")
+_NUMBERED = pmt.serialize_str(pmt.cons(pmt.to_pmt({"sequence": 0x7F7F7F7F}), pmt.PMT_NIL))
+_BEFORE_NUMBER, _AFTER_NUMBER = _NUMBERED.removesuffix(pmt.serialize_str(pmt.PMT_NIL)).split(
+    b"\x7f" * 4
+)
+_NUMBER_END = len(_BEFORE_NUMBER) + 4
 
 
 def to_vector(data: bytes) -> Any:
-    return pmt.deserialize_str(
-        _VECTOR_OPENING + len(data).to_bytes(4, "big") + _VECTOR_PADDING + data
-    )
+    return _with_vector(b"", data)
 
 
 def from_vector(vector: Any) -> bytes:
     return bytes(pmt.serialize_str(vector)[_VECTOR_HEAD_BYTES:])
 
 
-def to_metadata(key: Any, value: Any) -> Any:
-    return pmt.dict_add(pmt.PMT_NIL, key, value)
+def source_pdu(payloads: Sequence[bytes], last: bool) -> Any:
+    """A PDU whose `last` is true if it is the last of all, and false if another is sure to come.
+
+    Of several payloads, all but the last must be of one length, and that one no longer.
+    """
+    metadata = pmt.dict_add(pmt.make_dict(), _LAST, pmt.from_bool(last))
+    if len(payloads) > 1:
+        metadata = pmt.dict_add(metadata, _SPLIT, pmt.from_long(len(payloads[0])))
+    return pmt.cons(metadata, to_vector(b"".join(payloads)))
 
 
-def to_pdu(metadata: Any, payload: bytes) -> Any:
-    return pmt.cons(metadata, to_vector(payload))
+def numbered_pdu(sequence: int, payload: bytes) -> Any:
+    """A PDU with a `sequence`."""
+    return _with_vector(_BEFORE_NUMBER + sequence.to_bytes(4, "big") + _AFTER_NUMBER, payload)
 
 
-def from_pdu(message: Any) -> bytes:
+def from_pdu(message: Any) -> tuple[list[bytes], bool | None]:
+    """A PDU's payloads, which is one unless it has a `split`, and its `last` if it has one."""
+    with suppress(RuntimeError, ValueError):  # other metadata may have no serial form
+        serial: bytes = pmt.serialize_str(message)
+        rest = serial[_NUMBER_END:]
+        if serial.startswith(_BEFORE_NUMBER) and rest.startswith(_AFTER_NUMBER + _VECTOR_OPENING):
+            return [rest[len(_AFTER_NUMBER) + _VECTOR_HEAD_BYTES :]], None
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
         raise InputError("A payload must be a PDU: a pair of metadata and a vector of bytes.")
-    return from_vector(pmt.cdr(message))
+    metadata, data = pmt.car(message), from_vector(pmt.cdr(message))
+    if not pmt.is_dict(metadata):
+        return [data], None
+    last, split = (pmt.dict_ref(metadata, key, pmt.PMT_NIL) for key in (_LAST, _SPLIT))
+    return _split(data, split), pmt.to_bool(last) if pmt.is_bool(last) else None
 
 
-def is_last(message: Any) -> bool | None:
-    """None if the PDU does not say."""
-    metadata = pmt.car(message)
-    value = pmt.dict_ref(metadata, LAST, pmt.PMT_NIL) if pmt.is_dict(metadata) else pmt.PMT_NIL
-    return pmt.to_bool(value) if pmt.is_bool(value) else None
+def _split(data: bytes, split: Any) -> list[bytes]:
+    if pmt.is_null(split):
+        return [data]
+    size = pmt.to_long(split) if pmt.is_integer(split) else 0
+    if size < 1 or len(data) > size * MAX_SPLIT_PAYLOADS:
+        raise InputError(
+            f"A PDU of {len(data)} bytes has a split of {split}. Give a whole number of bytes "
+            f"that cuts it into at most {MAX_SPLIT_PAYLOADS} payloads."
+        )
+    return [data[first : first + size] for first in range(0, len(data) or 1, size)]
+
+
+def _with_vector(opening: bytes, data: bytes) -> Any:
+    length = len(data).to_bytes(4, "big")
+    return pmt.deserialize_str(b"".join((opening, _VECTOR_OPENING, length, _VECTOR_PADDING, data)))

@@ -8,7 +8,7 @@ import pmt
 
 from coopradio.blocks.base import DONE, Block, Buffers
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import from_pdu, is_last
+from coopradio.blocks.pdu import from_pdu
 from coopradio.blocks.stages import require_role
 from coopradio.blocks.streams import Outbox
 from coopradio.control.paced_sender import PacedSender
@@ -17,16 +17,17 @@ from coopradio.phy.errors import JobError
 from coopradio.phy.kernel import last_compiled_at
 from coopradio.phy.link.station import node_name
 
-MAX_BACKLOG_PDUS = 65536
+MAX_BACKLOG_PAYLOADS = 65536
 POLL_TIMEOUT_S = 30.0
-_BATCH = 64
+_BATCH = 256
 _PACE_S = 0.01
 
 
 class Scheduler(Block):
     """PDUs on the port `pdus` to a stream of payloads with their headers.
 
-    The port `ready` gives the number of further PDUs that it would like. The stream ends after a
+    The port `ready` gives the number of further payloads that it would like. A PDU is one payload,
+    or if its metadata has `split`, is cut into payloads of that many bytes. The stream ends after a
     PDU whose metadata has `last` true, or after PMT_EOF.
     At a Node in real time it keeps to the clock.
 
@@ -65,14 +66,17 @@ class Scheduler(Block):
     def _take(self, message: Any) -> None:
         if pmt.is_eof_object(message):
             self._sender.end()
-        elif self._sender.backlog >= MAX_BACKLOG_PDUS:
+        elif self._sender.backlog >= MAX_BACKLOG_PAYLOADS:
             raise JobError(
-                f"Over {MAX_BACKLOG_PDUS} PDUs are waiting to be sent. "
+                f"Over {MAX_BACKLOG_PAYLOADS} payloads are waiting to be sent. "
                 "Send them more slowly, or only as the Scheduler's ready port asks."
             )
         else:
-            self._asked = max(self._asked - 1, 0)
-            self._sender.offer(from_pdu(message), is_last(message))
+            payloads, last = from_pdu(message)
+            self._asked = max(self._asked - len(payloads), 0)
+            for payload in payloads[:-1]:
+                self._sender.offer(payload, False)
+            self._sender.offer(payloads[-1], last)
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         sender = self._sender

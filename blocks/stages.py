@@ -8,8 +8,8 @@ from gnuradio import gr
 
 from coopradio.blocks.base import Block, Buffers
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import to_metadata, to_pdu
-from coopradio.blocks.streams import Inbox, Outbox
+from coopradio.blocks.pdu import numbered_pdu
+from coopradio.blocks.streams import Inbox, Outbox, length_tag
 from coopradio.phy.errors import InputError
 from coopradio.phy.link import (
     combiner,
@@ -82,21 +82,20 @@ class Modulator(_StageBlock):
     def __init__(self, node: Node) -> None:
         require_role(self, node, "source", "relay")
         super().__init__(node, [np.complex64], [np.complex64])
-        self._stage = modulator.Modulator(node)
-        self._now = 0
+        self._modulator, self._sent = modulator.Modulator(node), 0
 
-    def send(self, parcel: Parcel) -> None:
-        for batch in parcel.batches:
-            for burst, samples in zip(batch.bursts, batch.values, strict=True):
-                self._idle_until(burst.start)
-                self._outbox.add_samples(samples)
-                self._now += len(samples)
-        self._idle_until(parcel.mark)
-
-    def _idle_until(self, time: int) -> None:
-        if time > self._now:
-            self._outbox.add_zeros(time - self._now)
-            self._now = time
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if not self._outbox:
+            parcel, count = self._inbox.read(inputs)
+            samples, bursts = self._modulator.push(parcel or Parcel([], 0), outputs[0])
+            self.gateway.consume_each(count)
+            for place, length in bursts:
+                self.gateway.add_item_tag(0, self._sent + place, *length_tag(length))
+            self._sent += len(samples)
+            if len(samples) <= len(outputs[0]):
+                return len(samples)
+            self._outbox.add_untagged(samples)
+        return self._outbox.write(outputs)
 
 
 class Synchroniser(_StageBlock):
@@ -172,12 +171,12 @@ class Decoder(_StageBlock):
         require_role(self, node, "destination")
         super().__init__(node, [np.float32], [])
         self._stage = decoder.Decoder(node)
-        self._port, self._key = pmt.intern("pdus"), pmt.intern("sequence")
+        self._port = pmt.intern("pdus")
         self.message_port_register_out(self._port)
 
     def send(self, parcel: Parcel) -> None:
         for batch in parcel.batches:
-            for burst, payload in zip(batch.bursts, batch.values, strict=True):
-                metadata = to_metadata(self._key, pmt.from_long(burst.header.sequence))
-                self.gateway.message_port_pub(self._port, to_pdu(metadata, payload.tobytes()))
+            for header, payload in zip(batch.headers, batch.values, strict=True):
+                pdu = numbered_pdu(header.sequence, payload.tobytes())
+                self.gateway.message_port_pub(self._port, pdu)
         self._report(parcel)

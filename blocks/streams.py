@@ -8,7 +8,7 @@ two ports, z and w, tagged on the first. The tag's bytes are private to these bl
 import struct
 from collections import deque
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pmt
@@ -17,29 +17,24 @@ from numpy.typing import NDArray
 from coopradio.blocks.base import Block, Buffers
 from coopradio.blocks.pdu import from_vector, to_vector
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.parcel import Batch, Burst, Parcel
-from coopradio.phy.ofdm.header import Header
+from coopradio.phy.link.parcel import Batch, Parcel
+from coopradio.phy.ofdm.header import RECORD, from_records, to_records
 
 TAG = pmt.intern("bursts")
 LENGTH_TAG = pmt.intern("burst_samples")
 
 _PARCEL = struct.Struct("<qq")  # mark, items
-_BATCH = struct.Struct("<qq")  # bursts, values in each
-_BURST = struct.Struct(f"<qd{len(Header._fields)}I")  # start, offset, header
+_BATCH = struct.Struct("<qq")  # bursts, values in each. Their starts, offsets and headers follow
 
-_to_long = lru_cache(maxsize=64)(pmt.from_long)
+_Run = tuple[int, tuple[Any, ...], tuple[Any, Any] | None, int]
+"""Items for the ports: their number; an array for each port, or none for zeros; a tag's key and
+value; and how many items from here on should leave in one call, to spare the reader a copy."""
 
 
-class _Run(NamedTuple):
-    """Items for the ports: an array for each, or with none, zeros.
-
-    `together` items from its first on should leave in one call, which spares the reader a copy.
-    """
-
-    length: int
-    arrays: tuple[Any, ...] = ()
-    tag: tuple[Any, Any] | None = None
-    together: int = 0
+@lru_cache(maxsize=64)
+def length_tag(samples: int) -> tuple[Any, Any, Any]:
+    """The key, value and source of the standard length tag on a burst that goes to the air."""
+    return LENGTH_TAG, pmt.from_long(samples), pmt.PMT_F
 
 
 class Outbox:
@@ -48,49 +43,40 @@ class Outbox:
     def __init__(self, block: Block) -> None:
         self._gateway = block.gateway
         self._runs: deque[_Run] = deque()
-        self._written = 0  # of the first run
 
     def __bool__(self) -> bool:
         return bool(self._runs)
 
     def add(self, parcel: Parcel) -> None:
-        records, runs = [], []
-        for bursts, values, precision in parcel.batches:
-            records.append(_BATCH.pack(*values.shape))
-            records += [_BURST.pack(start, offset, *header) for header, start, offset in bursts]
-            if values.size:
-                arrays = values.ravel(), None if precision is None else precision.ravel()
-                runs.append(_Run(values.size, arrays))
-        first, *others = runs or [_Run(1)]
-        items = first.length + sum(run.length for run in others)
+        records, runs = list[bytes](), list[_Run]()
+        for headers, starts, offsets, values, precision in parcel.batches:
+            places = struct.pack(f"<{len(headers)}q{len(headers)}d", *starts, *offsets)
+            records += _BATCH.pack(*values.shape), places, to_records(headers)
+            arrays = (values.ravel(),) if precision is None else (values.ravel(), precision.ravel())
+            runs += [(values.size, arrays, None, 0)] if values.size else []
+        (length, first, _, _), *others = runs or [(1, (), None, 0)]
+        items = length + sum(run[0] for run in others)
         tag = TAG, to_vector(b"".join([_PARCEL.pack(parcel.mark, items), *records]))
-        self._runs += _Run(first.length, first.arrays, tag, items), *others
+        self._runs += (length, first, tag, items), *others
 
     def add_untagged(self, values: NDArray[Any]) -> None:
-        self._runs.append(_Run(len(values), (values,)))
-
-    def add_samples(self, samples: NDArray[Any]) -> None:
-        """A burst on its way to the air. Its tag is a standard length tag."""
-        self._runs.append(_Run(len(samples), (samples,), (LENGTH_TAG, _to_long(len(samples)))))
-
-    def add_zeros(self, count: int) -> None:
-        self._runs.append(_Run(count))
+        self._runs.append((len(values), (values,), None, 0))
 
     def write(self, outputs: Buffers) -> int:
         """Fill the ports as far as they have room, and return the number of items."""
+        runs, add_tag = self._runs, self._gateway.add_item_tag
         first, place, room = self._gateway.nitems_written(0), 0, len(outputs[0])
-        while self._runs and place < room:
-            (length, arrays, tag, together), done = self._runs[0], self._written
-            if place and place + together > room:
-                break
-            if tag and not done:
-                self._gateway.add_item_tag(0, first + place, *tag, pmt.PMT_F)
-            end = min(place + length - done, room)
-            for port, output in enumerate(outputs):
-                output[place:end] = arrays[port][done : done + end - place] if arrays else 0
-            place, self._written = end, (done + end - place) % max(length, 1)
-            if not self._written:
-                self._runs.popleft()
+        while runs and place < room and not (place and place + runs[0][3] > room):
+            length, arrays, tag, _ = runs.popleft()
+            if tag:
+                add_tag(0, first + place, *tag, pmt.PMT_F)
+            if length > room - place:
+                rest, length = length - (room - place), room - place
+                runs.appendleft((rest, tuple(array[length:] for array in arrays), None, 0))
+                arrays = tuple(array[:length] for array in arrays)
+            for output, array in zip(outputs, arrays or (0, 0), strict=False):
+                output[place : place + length] = array
+            place += length
         return place
 
 
@@ -135,10 +121,12 @@ def _unpack(tag: bytes, ports: Buffers) -> Parcel:
     batches, place, item = [], _PARCEL.size, 0
     while place < len(tag):
         count, width = _BATCH.unpack_from(tag, place)
-        place, end = place + _BATCH.size, place + _BATCH.size + count * _BURST.size
-        records = _BURST.iter_unpack(tag[place:end])
-        bursts = [Burst(Header._make(each[2:]), each[0], each[1]) for each in records]
+        numbers = struct.unpack_from(f"<{count}q{count}d", tag, place + _BATCH.size)
+        place += _BATCH.size + 16 * count
+        end = place + count * RECORD.size
         arrays = [port[item : item + count * width].reshape(count, width) for port in ports]
-        batches.append(Batch(bursts, *arrays))
+        batches.append(
+            Batch(from_records(tag[place:end]), numbers[:count], numbers[count:], *arrays)
+        )
         place, item = end, item + count * width
     return Parcel(batches, _PARCEL.unpack_from(tag)[0])

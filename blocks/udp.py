@@ -106,13 +106,17 @@ class UdpSink(Block):
         self._counters, node.envelope_bytes = node.counters, _PREFIX_BYTES
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
-        self.listen("pdus", self._send)
+        self.listen("pdus", self._take)
 
     def finish(self, failed: bool) -> None:
         self._socket.close()
 
-    def _send(self, message: Any) -> None:
-        payload, fate = from_pdu(message), "frames_stray"
+    def _take(self, message: Any) -> None:
+        for payload in from_pdu(message)[0]:
+            self._send(payload)
+
+    def _send(self, payload: bytes) -> None:
+        fate = "frames_stray"
         if payload[:1] == _VERSION and len(payload) >= _PREFIX_BYTES:
             fate = "datagrams_dropped"
             with suppress(OSError):

@@ -1,8 +1,9 @@
 """Selective repeat: which payload the source sends next."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from math import inf
 
 from coopradio.phy.link.addressing import Frame
@@ -10,18 +11,11 @@ from coopradio.phy.ofdm.header import SEQUENCES
 
 
 @dataclass(slots=True)
-class Entry:
+class Entry(Frame):
     """`due` is the sample by which the destination has dealt with its latest transmission."""
 
-    sequence: int
-    payload: bytes
     sent: int = 0
     due: int = 0
-
-    @property
-    def frame(self) -> Frame:
-        """For its next transmission. Attempts count 0, 1, 2, 3, 1, 2, …"""
-        return Frame(self.payload, self.sequence, (self.sent - 1) % 3 + 1 if self.sent else 0)
 
 
 class SelectiveRepeat:
@@ -34,33 +28,31 @@ class SelectiveRepeat:
         self.tries: float = inf
         """A frame that is lost after so many transmissions is abandoned."""
         self.abandoned = 0
-        self.fresh: deque[bytes] = deque()
+        self.fresh: deque[Entry] = deque()
         self._lost: deque[Entry] = deque()
         self.in_flight: dict[int, Entry] = {}
         self.losses_in_a_row = 0
-
-    @property
-    def waiting(self) -> bool:
-        return bool(self._lost or self.fresh)
-
-    def peek(self) -> Entry:
-        """What `take` would give."""
-        return self._lost[0] if self._lost else Entry(self._sequence, self.fresh[0])
 
     @property
     def count(self) -> int:
         """The frames that are waiting to be sent."""
         return len(self._lost) + len(self.fresh)
 
-    def take(self) -> Entry:
-        if self._lost:
-            return self._lost.popleft()
-        frame = Entry(self._sequence, self.fresh.popleft())
+    @property
+    def waiting(self) -> Iterator[Entry]:
+        """Those frames, in the order in which `take` gives them."""
+        return chain(self._lost, self.fresh)
+
+    def add(self, payload: bytes) -> None:
+        self.fresh.append(Entry(payload, self._sequence))
         self._sequence = (self._sequence + 1) % SEQUENCES
-        return frame
+
+    def take(self) -> Entry:
+        return (self._lost or self.fresh).popleft()
 
     def sent(self, frame: Entry, due: int) -> None:
-        frame.sent, frame.due = frame.sent + 1, due
+        """Keep a frame until there is news of it. Its attempts count 0, 1, 2, 3, 1, 2, …"""
+        frame.sent, frame.due, frame.attempt = frame.sent + 1, due, frame.sent % 3 + 1
         self.in_flight[frame.sequence] = frame
 
     def forget(self, keep: int) -> None:

@@ -18,8 +18,8 @@ class Hold:
 
     def push(self, parcel: Parcel, network: Network, timed: bool) -> Parcel:
         for batch in parcel.batches:
-            for burst, values in zip(batch.bursts, batch.values, strict=True):
-                insort(self.bursts, Batch([burst], values[None]), key=_start)
+            for burst, values in zip(batch.bursts(), batch.values, strict=True):
+                insort(self.bursts, Batch.of([burst], values[None]), key=_start)
         passed = []
         # A timed radio must have each burst early. Another takes the rest of a train early,
         # once the first has gone, so that it sends them end to end.
@@ -28,9 +28,10 @@ class Hold:
             if _start(self.bursts[0]) > parcel.mark + early * network.slack_samples:
                 break
             passed.append(batch := self.bursts.popleft())
-            self._sending_until = _start(batch) + network.grid.burst_samples(batch.header.symbols)
+            length = network.grid.burst_samples(batch.headers[0].symbols)
+            self._sending_until = _start(batch) + length
         return Parcel(passed, parcel.mark)
 
 
 def _start(batch: Batch) -> int:
-    return batch.bursts[0].start
+    return batch.starts[0]

@@ -124,7 +124,7 @@ class PacedSender(Sender):
         self._finished = self.confirmed and waited_s > settings.stale_s
         if self.confirmed:
             return
-        if alone and queue.waiting:
+        if alone and queue.count:
             self._progress_s = now_s
         elif waited_s > settings.give_up_s:
             raise DeadLinkError(_given_up(settings.give_up_s, alone))
@@ -146,7 +146,7 @@ class PacedSender(Sender):
         network, plan = self._network, self._next_plan()
         if plan is None:
             return None
-        table = timetable(network, plan, len(self._queue.peek().payload))
+        table = timetable(network, plan, len(next(self._queue.waiting).payload))
         frame = spans(network, table)
         start = self._calendar.earliest(frame, self._now)
         # A train starts on time. The rest of it goes ahead, so that the radio does not run dry.

@@ -1,6 +1,6 @@
 """The source's scheduler: when each frame goes, under which plan, and when to ask for news."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
@@ -30,7 +30,7 @@ class Sender:
         self._station, self._settings, self._network = station, settings, station.network
         self._queue = SelectiveRepeat(retransmit)
         self._plan = self._network.fallback
-        self._cadence = Cadence(self._network, settings.replan_frames, settings.feedback_frames)
+        self._cadence = Cadence(station, settings.replan_frames, settings.feedback_frames)
         self._promised = False
         self.ended = False
         """True once the last payload has been offered."""
@@ -48,7 +48,7 @@ class Sender:
     def resting(self) -> bool:
         """Nothing is left to do, and no payload is promised."""
         queue = self._queue
-        return not (self._promised or self.polling or queue.waiting or queue.in_flight)
+        return not (self._promised or self.polling or queue.count or queue.in_flight)
 
     def end(self) -> None:
         """No more payloads will come."""
@@ -56,7 +56,7 @@ class Sender:
 
     def offer(self, payload: bytes, last: bool | None = None) -> None:
         """Queue a payload. `last=False` promises another, for which virtual time will wait."""
-        self._queue.fresh.append(payload)
+        self._queue.add(payload)
         self._promised = last is False
         self.ended = self.ended if last is None else last
 
@@ -70,7 +70,7 @@ class Sender:
         batch = self._send(client)
         if client and cadence.before_poll <= 0:
             self._poll(client, everything=False)
-        elif client and queue.in_flight and not queue.waiting and not self._promised:
+        elif client and queue.in_flight and not queue.count and not self._promised:
             self._poll(client, everything=True)
         return Parcel([batch] if batch else [], cadence.now) if batch or self.polling else None
 
@@ -99,7 +99,7 @@ class Sender:
         if (plan := self._next_plan()) is None:
             return None
         cadence = self._cadence
-        table = timetable(self._network, plan, len(self._queue.peek().payload))
+        table = timetable(self._network, plan, len(next(self._queue.waiting).payload))
         most = cadence.parcel_bursts(table)
         loads = self._take(plan, min(most, cadence.before_poll) if client else most)
         starts, dues = cadence.place(table, len(loads))
@@ -107,34 +107,39 @@ class Sender:
 
     def _next_plan(self) -> Plan | None:
         """The plan for the next frame. None if there is no frame, or a second is on its way."""
-        if not self._queue.waiting:
+        if not self._queue.count:
             return None
-        network, (length, doubted) = self._network, _form(self._queue.peek())
+        network, (length, doubted) = self._network, _form(next(self._queue.waiting))
         plan = usable_plan(network, network.fallback if doubted else self._plan, length)
-        return plan if self._can_load(plan) else None
-
-    def _can_load(self, plan: Plan) -> bool:
-        return self._queue.count >= (plan.layers if self._promised else 1)
+        return None if self._queue.count < plan.layers and self._promised else plan
 
     def _take(self, plan: Plan, most: int) -> list[list[Entry]]:
         """The frames for up to `most` bursts, as long as they suit the same plan."""
         queue, loads = self._queue, list[list[Entry]]()
-        form = _form(queue.peek())
-        while len(loads) < most and self._can_load(plan) and _form(queue.peek()) == form:
-            loads.append(load := [queue.take()])
-            if plan.layers > 1 and queue.waiting and can_share(load[0].frame, queue.peek().frame):
-                load.append(queue.take())
+        form = _form(next(queue.waiting))
+        for entry in queue.waiting:
+            if loads and len(loads[-1]) < plan.layers and can_share(loads[-1][0], entry):
+                loads[-1].append(entry)
+            elif len(loads) < most and _form(entry) == form:
+                loads.append([entry])
+            else:
+                break
+        else:
+            if len(loads[-1]) < plan.layers and self._promised:
+                loads.pop()
+        for _ in range(sum(map(len, loads))):
+            queue.take()
         return loads
 
     def _address(
-        self, loads: list[list[Entry]], plan: Plan, starts: Iterable[int], dues: Iterable[int]
+        self, loads: list[list[Entry]], plan: Plan, starts: Sequence[int], dues: Sequence[int]
     ) -> Batch:
         """Frames that are given `dues` are kept until there is news of them."""
-        frames = [[entry.frame for entry in load] for load in loads]
+        batch = address(self._station, loads, plan, starts)
         for load, due in zip(loads, dues, strict=False):
             for entry in load:
                 self._queue.sent(entry, due)
-        return address(self._station, frames, plan, starts)
+        return batch
 
 
 def _form(entry: Entry) -> tuple[int, bool]:

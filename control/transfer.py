@@ -17,6 +17,7 @@ from coopradio.phy.files import PendingFile
 VERSION = 1
 PREFIX_BYTES = 11
 MAX_SEGMENTS = 2**24 - 1
+_BUFFER_BYTES = 2**18
 
 
 class IncompleteError(JobError):
@@ -53,10 +54,10 @@ class Segmenter:
         return self._crc << 24 | self.count
 
     def __iter__(self) -> Iterator[bytes]:
-        opening = bytes([VERSION]) + self._crc.to_bytes(4, "big")
-        with self._path.open("rb") as file:
-            for index in range(self.count):
-                place = index.to_bytes(3, "big") + self.count.to_bytes(3, "big")
+        opening, count = bytes([VERSION]) + self._crc.to_bytes(4, "big"), self.count
+        with self._path.open("rb", _BUFFER_BYTES) as file:
+            for index in range(count):
+                place = (index << 24 | count).to_bytes(6, "big")
                 yield opening + place + file.read(self._segment_bytes)
 
 
@@ -69,7 +70,7 @@ class Assembler:
     def __init__(self, path: Path | str, follow: bool = False) -> None:
         self._name, self._follow = str(path), follow
         self._pending = PendingFile(path)
-        self._file = self._pending.path.open("r+b")
+        self._file = self._pending.path.open("r+b", _BUFFER_BYTES)
         self._identity = b""
         self._have = bytearray()
         self._segment_bytes = self._place = 0
@@ -168,6 +169,6 @@ class Assembler:
 
 def _crc(file: BinaryIO) -> int:
     crc = 0
-    while block := file.read(2**18):
+    while block := file.read(_BUFFER_BYTES):
         crc = zlib.crc32(block, crc)
     return crc

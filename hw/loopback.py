@@ -52,8 +52,8 @@ class Probe:
         plan = usable_plan(self._network, self._network.fallback, _PAYLOAD_BYTES)
         loads = [[Frame(payload, number)] for number, payload in enumerate(self._payloads)]
         parcel = Parcel([address(source, loads, plan, [0] * frames)], 0)
-        [sent] = through([Encoder(source), Modulator(source)], parcel).batches
-        self.bursts: list[Complexes] = list(sent.values)
+        sent = Modulator(source).push(Encoder(source).push(parcel)).samples
+        self.bursts: list[Complexes] = np.split(sent, frames)
 
     def examine(self, samples: Complexes) -> Findings:
         station = Station(self._network, DESTINATION)
@@ -108,4 +108,4 @@ def loop_back(radio: Radio, bursts: list[Complexes]) -> Complexes:
 
 
 def _bursts(parcels: list[Parcel]) -> list[Burst]:
-    return [burst for parcel in parcels for batch in parcel.batches for burst in batch.bursts]
+    return [burst for parcel in parcels for batch in parcel.batches for burst in batch.bursts()]

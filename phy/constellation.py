@@ -7,11 +7,12 @@ more. One bit is BPSK. On an axis of 2^m levels, bits b₀ b₁ … give the odd
 """
 
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals, kernel
+from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals, inlined, kernel
 
 MAX_BITS = 8
 MODULATIONS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -54,6 +55,7 @@ def required_snr(bits: ArrayLike, ser: float) -> Reals:
 
 
 _POINTS = np.stack([np.resize(points(bits), 2**MAX_BITS) for bits in range(MAX_BITS + 1)])
+_POINTS = _POINTS.view(np.uint64)  # a complex value moves fastest as one integer
 _ROWS = 64
 _HALF_SPACING = HALF_SPACING.astype(np.float32)
 
@@ -65,19 +67,32 @@ def map_symbols(coded: Bits, bits: Bits, order: Indices) -> Complexes:
     Carrier k takes `bits[k]` bits. Counting through the carriers' labels, place p holds coded
     bit `order[p]`.
     """
-    symbols = np.empty((len(coded), len(bits)), np.complex64)
-    labels, place = np.empty(len(coded), np.uint64), 0
-    # Going down one carrier at a time keeps the inner loops long and free of branches.
+    # Labels are all made as deep as the deepest, so the loops have no branches. The table of
+    # points repeats, and so takes no notice of the extra bits.
+    depth, place = 2 if bits.max() <= 2 else 4 if bits.max() <= 4 else MAX_BITS, 0
+    columns = np.zeros((len(bits), MAX_BITS), np.uint32)
     for k in range(len(bits)):
-        labels[:] = 0
-        for _ in range(bits[k]):
-            column = np.uint64(order[place])
-            for s in range(len(coded)):
-                labels[s] += labels[s] + (coded[s, column] & np.uint8(1))
-            place += 1
-        for s in range(len(coded)):
-            symbols[s, k] = _POINTS[bits[k], labels[s]]
-    return symbols
+        for bit in range(depth - bits[k], depth):
+            columns[k, bit], place = order[place], place + 1
+    symbols = np.empty((len(coded), len(bits)), np.uint64)
+    # With a constant depth, the innermost loop is unrolled.
+    if depth == 2:
+        _look_up(coded, bits, columns, 2, symbols)
+    elif depth == 4:
+        _look_up(coded, bits, columns, 4, symbols)
+    else:
+        _look_up(coded, bits, columns, MAX_BITS, symbols)
+    return symbols.view(np.complex64)
+
+
+@inlined
+def _look_up(coded: Bits, bits: Bits, columns: NDArray[Any], depth: int, out: NDArray[Any]) -> None:
+    for s in range(len(coded)):
+        for k in range(len(bits)):
+            label = 0
+            for bit in range(depth):
+                label += label + coded[s, columns[k, bit]]
+            out[s, k] = _POINTS[bits[k], np.uint8(label)]
 
 
 @kernel
@@ -124,15 +139,21 @@ def demap_symbols(z: Complexes, w: Floats, bits: Bits, order: Indices) -> Floats
 @kernel
 def _demap_signs(z: Complexes, w: Floats, bits: Bits, order: Indices, llr: Floats) -> None:
     """Where each axis has only its sign, the LLR is 4·w·y·(half spacing)."""
+    axes, gains, place = np.empty(len(order), np.uint32), np.empty(len(bits), np.float32), 0
+    for k in range(len(bits)):
+        gains[k] = 4 * _HALF_SPACING[bits[k]]
+        for axis in range(bits[k]):
+            axes[order[place]], place = 2 * k + axis, place + 1
+    parts, weighted = z.view(np.float32), np.empty(2 * len(bits), np.float32)
     for s in range(len(z)):
-        place = np.uint64(0)
         for k in range(len(bits)):
-            weight = np.float32(4) * _HALF_SPACING[bits[k]] * w[s, k]
-            if bits[k] > 0:
-                llr[s, np.uint64(order[place])] = weight * z[s, k].real
-            if bits[k] > 1:
-                llr[s, np.uint64(order[place + np.uint64(1)])] = weight * z[s, k].imag
-            place += bits[k]
+            weight = gains[k] * w[s, k]
+            weighted[2 * k], weighted[2 * k + 1] = (
+                weight * parts[s, 2 * k],
+                weight * parts[s, 2 * k + 1],
+            )
+        for column in range(len(axes)):
+            llr[s, column] = weighted[axes[column]]
 
 
 @kernel

@@ -116,17 +116,34 @@ def total(_: Any, value: Any) -> Any:
 
 
 @intrinsic
-def interleave(_: Any, a: Any, b: Any) -> Any:
-    """a₀ b₀ a₁ b₁ …, as a first and a second half."""
+def alternate(_: Any, a: Any, b: Any) -> Any:
+    """`a` in the even lanes, and `b` in the odd ones."""
+    places = [n + n % 2 * LANES for n in range(LANES)]
+    return _lanes(a, b), _elementwise(lambda builder, a, b: _pick(builder, a, b, places))
+
+
+@intrinsic
+def swap_pairs(_: Any, value: Any) -> Any:
+    """v₁ v₀ v₃ v₂ …"""
+    places = [n ^ 1 for n in range(LANES)]
+    return _lanes(value), _elementwise(lambda builder, value: _pick(builder, value, value, places))
+
+
+@intrinsic
+def exchange(_: Any, a: Any, b: Any, width: Any) -> Any:
+    """Swap a's odd runs of `width` lanes for b's even ones: a step of a transposition."""
+    if not isinstance(width, types.IntegerLiteral):
+        return None
+    run = width.literal_value
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        order = [n // 2 + n % 2 * LANES for n in range(2 * LANES)]
-        halves = [
-            _pick(builder, arguments[0], arguments[1], order[n : n + LANES]) for n in (0, LANES)
+        even = [n + (LANES - run) * (n // run % 2) for n in range(LANES)]
+        parts = [
+            _pick(builder, arguments[0], arguments[1], [n + k for n in even]) for k in (0, run)
         ]
-        return context.make_tuple(builder, signature.return_type, halves)
+        return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(a, b), build
+    return types.UniTuple(_lanes, 2)(a, b, width), build
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> Any:
@@ -156,19 +173,6 @@ def put(_: Any, array: Any, row: Any, first: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), build
-
-
-@intrinsic
-def get_complex(_: Any, array: Any, first: Any) -> Any:
-    """array[first : first + LANES], of complex64, as a Pair."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _pointer(context, builder, array, arguments[0], arguments[1:])
-        halves = [builder.load(builder.gep(place, [ir.IntType(32)(n)]), align=4) for n in (0, 1)]
-        parts = [_pick(builder, halves[0], halves[1], range(n, 2 * LANES, 2)) for n in (0, 1)]
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(_lanes, 2)(array, types.intp), build
 
 
 @inlined

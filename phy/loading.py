@@ -8,7 +8,7 @@ import numpy as np
 from coopradio.phy import single_carrier
 from coopradio.phy.constellation import count_wrong, demap_symbols, map_symbols
 from coopradio.phy.interleaver import bit_order, spreading_stride
-from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals
+from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals, kernel
 from coopradio.phy.observation import Observation
 from coopradio.phy.prbs import prbs
 
@@ -65,9 +65,9 @@ class Loading:
 
     def amplify(self, symbols: Complexes) -> Complexes:
         """Bring unit-power (..., carriers) to this loading's powers, in place if it can."""
-        parts = np.ascontiguousarray(symbols).view(np.float32)
-        parts *= self.amplitude.repeat(2)
-        return parts.view(np.complex64)
+        symbols = np.ascontiguousarray(symbols)
+        _scale(symbols.reshape(-1, len(self.bits)), self.amplitude)
+        return symbols
 
     def demap(self, observation: Observation) -> Floats:
         """LLRs (..., symbols · bits_per_symbol) in the code's order, with the padding last."""
@@ -97,3 +97,11 @@ class Loading:
         padded = np.empty((*batch, self.symbols_for(count) * self.bits_per_symbol), np.uint8)
         padded[..., :count], padded[..., count:] = coded, padding
         return padded.reshape(-1, self.bits_per_symbol)
+
+
+@kernel
+def _scale(rows: Complexes, factors: Floats) -> None:
+    parts, doubled = rows.view(np.float32), factors.repeat(2)
+    for s in range(len(parts)):
+        for n in range(len(doubled)):
+            parts[s, n] *= doubled[n]

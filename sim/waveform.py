@@ -84,7 +84,7 @@ class _Trial:
         self._reports: list[LinkReport] = []
         self._outcomes: list[Outcome] = []
         self._plan = network.fallback
-        self._cadence = Cadence(network, control.replan_frames, control.feedback_frames)
+        self._cadence = Cadence(nodes.source, control.replan_frames, control.feedback_frames)
         self._sequence = self._frames_ok = 0
         self._first_counted = SEQUENCES
         self.notes = nodes.source.notes

@@ -21,7 +21,10 @@ from coopradio.phy.link.station import DESTINATION, Station
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.observation import Observation
+from coopradio.phy.ofdm.fft import fft_room
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
+from coopradio.phy.ofdm.modulation import modulate
+from coopradio.phy.ofdm.spectrum import tables
 from coopradio.scenario import load
 
 ROOT = Path(__file__).parent.parent
@@ -40,12 +43,10 @@ def station(net, place, plan=None):
     return node
 
 
-def lay_out(batches, length):
-    stream = np.zeros(length, np.complex64)
-    for batch in batches:
-        for burst, values in zip(batch.bursts, batch.values, strict=True):
-            stream[burst.start : burst.start + len(values)] += values
-    return stream
+def modulated(grid, carriers):
+    samples = np.empty((len(carriers), grid.symbol_samples), np.complex64)
+    modulate(np.complex64(carriers), tables(grid), fft_room(grid.fft_size), samples)
+    return samples.ravel()
 
 
 def payloads(count, length, seed=0):
@@ -62,8 +63,8 @@ def send(net, data, plan=None, jitter=23):
         batches.append(address(source, [frames[sequence : sequence + plan.layers]], plan, [now]))
         now += timetable(net, plan, len(data[sequence])).samples
         now += net.guard_samples + sequence % jitter
-    sent = through([Encoder(source), Modulator(source)], Parcel(batches, now))
-    return lay_out(sent.batches, now + 8 * net.grid.symbol_samples)
+    parcel = Parcel(batches, now + 8 * net.grid.symbol_samples)
+    return Modulator(source).push(Encoder(source).push(parcel)).samples
 
 
 def hear(node, stream, *stages, chunk=100_000):
@@ -77,7 +78,8 @@ def hear(node, stream, *stages, chunk=100_000):
 def relay(net, stream, index=0, plan=None):
     """A relay's stream, and the relay."""
     node = station(net, index + 1, plan)
-    return lay_out(hear(node, stream, Demodulator, Forwarder, Modulator), len(stream)), node
+    parcel = Parcel(hear(node, stream, Demodulator, Forwarder), len(stream))
+    return Modulator(node).push(parcel).samples[: len(stream)], node
 
 
 def receive(net, stream, plan=None, node=None, chunk=100_000):

@@ -12,6 +12,11 @@ parameters:
 -   id: path
     label: File
     dtype: file_open
+-   id: bundle
+    label: Bundle
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   id: ready
@@ -26,11 +31,14 @@ asserts:
 
 templates:
     imports: from coopradio import blocks as coop
-    make: coop.FileSource(${node}, ${path})
+    make: coop.FileSource(${node}, ${path}, ${bundle})
 
 documentation: |-
     Cuts a file into PDUs of link.payload_bytes, each with 11 bytes that say where it belongs.
     Connect the Scheduler's ready port back to this block: it gives PDUs only as they are asked
     for. The flowgraph ends after the last.
+
+    Bundle: put many payloads in each PDU, for the Scheduler to split, which is faster. Turn it
+    off to put a block of your own between the two.
 
 file_format: 1

@@ -13,6 +13,11 @@ parameters:
     label: Frames
     dtype: int
     default: '200'
+-   id: bundle
+    label: Bundle
+    dtype: bool
+    default: 'True'
+    hide: part
 
 inputs:
 -   id: ready
@@ -28,11 +33,14 @@ asserts:
 
 templates:
     imports: from coopradio import blocks as coop
-    make: coop.KnownSource(${node}, ${frames})
+    make: coop.KnownSource(${node}, ${frames}, ${bundle})
 
 documentation: |-
     Gives PDUs of known data, which follow from the scenario's seed, so that errors can be
     counted. Connect the Scheduler's ready port back to this block. The flowgraph ends after the
     last.
+
+    Bundle: put many payloads in each PDU, for the Scheduler to split, which is faster. Turn it
+    off to put a block of your own between the two.
 
 file_format: 1

@@ -40,11 +40,12 @@ templates:
     make: coop.Scheduler(${node}, ${retransmit}, ${drain})
 
 documentation: |-
-    Takes standard PDUs of up to 16384 bytes. It numbers them, decides when and under which plan
-    each is sent, and asks the controller for plans and acknowledgements.
+    Takes standard PDUs as payloads of up to 16384 bytes. It numbers them, decides when and under
+    which plan each is sent, and asks the controller for plans and acknowledgements.
 
-    The stream ends after a PDU whose metadata has `last` true, or after PMT_EOF. The ready port
-    gives the number of further PDUs that it would like.
+    A PDU whose metadata has `split` is cut into payloads of that many bytes. The stream ends after
+    a PDU whose metadata has `last` true, or after PMT_EOF. The ready port gives the number of
+    further payloads that it would like.
 
     Retransmit: with a controller, send each frame until it has arrived. On a radio, PDUs that are
     no part of a file get control.stream_tries.

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopradio.phy.channel.profiles import Gains, Profile
-from coopradio.phy.channel.series import cos_sin
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Reals, kernel
+from coopradio.phy.series import cos_sin
 
 MAX_DOPPLER = 1e-3
 """In cycles a sample."""

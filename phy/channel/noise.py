@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coopradio.phy.channel.propagation import BLOCK_SAMPLES
-from coopradio.phy.channel.series import cos_sin, log
 from coopradio.phy.kernel import Complexes, Floats, kernel
+from coopradio.phy.series import cos_sin, log
 
 _BATCH_SAMPLES = 32 * BLOCK_SAMPLES  # keeps the random words in the cache
 

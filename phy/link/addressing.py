@@ -1,7 +1,7 @@
 """Giving the source's payloads their headers and their places in time."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,14 +9,15 @@ from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.link.network import Network
-from coopradio.phy.link.parcel import Batch, Burst
+from coopradio.phy.link.parcel import Batch
 from coopradio.phy.link.station import Station, Transmission
 from coopradio.phy.link.timetable import timetable
-from coopradio.phy.ofdm.header import MAX_PARTNER, MAX_SYMBOLS, SEQUENCES, Header
+from coopradio.phy.ofdm.header import MAX_PARTNER, MAX_SYMBOLS, SEQUENCES, as_headers
 from coopradio.phy.plan import Plan
 
 
-class Frame(NamedTuple):
+@dataclass(slots=True)
+class Frame:
     """A payload to send. `attempt` is as in the header."""
 
     payload: bytes
@@ -48,7 +49,7 @@ def can_share(first: Frame, second: Frame) -> bool:
 
 
 def address(
-    station: Station, loads: Sequence[Sequence[Frame]], plan: Plan, starts: Iterable[int]
+    station: Station, loads: Sequence[Sequence[Frame]], plan: Plan, starts: Sequence[int]
 ) -> Batch:
     """A burst for each load of up to `plan.layers` frames, to be sent from its start.
 
@@ -57,23 +58,28 @@ def address(
     """
     network, length = station.network, len(loads[0][0].payload)
     table = timetable(network, plan, length)
-    form = length, table.turns[SOURCE].symbols, plan.id
-    bursts, values = [], bytearray()
-    for load, start in zip(loads, starts, strict=True):
-        _, sequence, attempt = load[0]
-        partner = (load[-1].sequence - sequence) % (2 * MAX_PARTNER + 2)
-        header = Header(
-            network.number, SOURCE, 0, sequence % SEQUENCES, attempt, *form, partner=partner
-        )
-        bursts.append(Burst(header, start))
-        for frame in load:
-            values += frame.payload
-        values += bytes((plan.layers - len(load)) * length)
+    sender = network.number, SOURCE, 0
+    form = length, table.turns[SOURCE].symbols, plan.id, 0, 0, 0
+    headers = as_headers(
+        (*sender, load[0].sequence % SEQUENCES, load[0].attempt, *form, _partner(load))
+        for load in loads
+    )
     _count(station, plan, length, [frame.attempt for load in loads for frame in load])
-    station.counters["airtime_samples"] += len(bursts) * (table.samples + network.guard_samples)
-    for burst in bursts if station.on_transmission else ():
-        station.on_transmission(Transmission(burst.header, burst.start, plan))
-    return Batch(bursts, np.frombuffer(values, np.uint8).reshape(len(bursts), plan.layers * length))
+    station.counters["airtime_samples"] += len(loads) * (table.samples + network.guard_samples)
+    for header, start in zip(headers, starts, strict=True) if station.on_transmission else ():
+        station.on_transmission(Transmission(header, start, plan))
+    # A layer with no frame is filled with zeros.
+    values = bytearray().join(
+        load[layer].payload if layer < len(load) else bytes(length)
+        for load in loads
+        for layer in range(plan.layers)
+    )
+    rows = np.frombuffer(values, np.uint8).reshape(len(loads), plan.layers * length)
+    return Batch(headers, starts, [0.0] * len(loads), rows)
+
+
+def _partner(load: Sequence[Frame]) -> int:
+    return (load[-1].sequence - load[0].sequence) % (2 * MAX_PARTNER + 2)
 
 
 def _count(station: Station, plan: Plan, length: int, attempts: list[int]) -> None:

@@ -4,8 +4,7 @@ from collections import deque
 
 from coopradio.phy.channel.latency import drain_samples
 from coopradio.phy.link.combiner import patience_samples
-from coopradio.phy.link.network import Network
-from coopradio.phy.link.parcel import PARCEL_SAMPLES
+from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import Timetable
 
 
@@ -17,8 +16,9 @@ class Cadence:
     bursts  how many have been placed
     """
 
-    def __init__(self, network: Network, replan_bursts: int, feedback_bursts: int) -> None:
-        self._network, self._replan_bursts = network, replan_bursts
+    def __init__(self, station: Station, replan_bursts: int, feedback_bursts: int) -> None:
+        self._network = network = station.network
+        self._parcel_samples, self._replan_bursts = station.parcel_samples, replan_bursts
         self._drain_samples = drain_samples(network.grid)
         self._dues: deque[int] = deque(maxlen=feedback_bursts)
         self._next_poll = max(replan_bursts, feedback_bursts)
@@ -31,7 +31,7 @@ class Cadence:
 
     def parcel_bursts(self, table: Timetable) -> int:
         """How many such bursts fill a parcel."""
-        return max(PARCEL_SAMPLES // (table.samples + self._network.guard_samples), 1)
+        return max(self._parcel_samples // (table.samples + self._network.guard_samples), 1)
 
     def place(self, table: Timetable, count: int) -> tuple[range, range]:
         """The next bursts' starts, and the samples by which the destination has dealt with them."""

@@ -94,14 +94,14 @@ class Combiner(Stage):
         if not found or not found[1].payload:
             return []
         plan, turn = found
-        table = timetable(network, plan, batch.header.length)
+        table = timetable(network, plan, batch.headers[0].length)
         seen = batch.observation(len(plan.bits))
         senders = {sender for sender, each in table.turns.items() if each.payload}
         length = network.grid.received_samples(turn.symbols)
         wait = patience_samples(network, table.samples) - turn.delay_samples
         return [
             _Arrival(start + length, header, _Copy(seen, row), plan, senders, start + wait)
-            for row, (header, start, _) in enumerate(batch.bursts)
+            for row, (header, start) in enumerate(zip(batch.headers, batch.starts, strict=True))
         ]
 
     def _pair(self, arrival: _Arrival) -> None:
@@ -154,7 +154,7 @@ class Combiner(Stage):
             own = {sender: copy[row] for sender, copy in copies.items()}
             joined = Combined(combined.llr[row], combined.symbols and combined.symbols[row])
             station.on_reception(Reception(burst.header, burst.start, plan, own, joined))
-        return Batch(bursts, combined.llr)
+        return Batch.of(bursts, combined.llr)
 
 
 def _stacked(copies: list[_Copy], lent: bool) -> Observation:

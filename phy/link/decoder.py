@@ -35,18 +35,18 @@ class Decoder(Stage):
         station = self._station
         if not (found := station.look_up(batch)):
             return None
-        plan, length = found[0], batch.header.length
-        frames = decode(batch.values, plan, length, batch.labels)
+        plan, length = found[0], batch.headers[0].length
+        frames = decode(batch.values, plan, length, batch.labels())
         delivered, payloads = [], []
-        for number, burst in enumerate(batch.bursts):
+        for number, (first, time) in enumerate(zip(batch.headers, batch.starts, strict=True)):
             # A second layer that the header does not name is only filling.
-            for place, header in enumerate(burst.header.frames(), number * plan.layers):
+            for place, header in enumerate(first.frames(), number * plan.layers):
                 payload, ok = frames[place]
                 if station.on_outcome:
-                    station.on_outcome(Outcome(header, burst.start, payload, ok))
+                    station.on_outcome(Outcome(header, time, payload, ok))
                 # The content is part of the key, as a restarted source uses its numbers again.
                 if ok and self._delivered.put((header.sequence, zlib.crc32(payload)), None):
-                    delivered.append(Burst(header, burst.start))
+                    delivered.append(Burst(header, time))
                     payloads.append(payload)
                 else:
                     station.counters["frames_repeated" if ok else "frames_bad"] += 1
@@ -55,4 +55,4 @@ class Decoder(Stage):
         station.counters["frames_ok"] += len(payloads)
         station.counters["bytes_delivered"] += len(payloads) * length
         values = np.frombuffer(b"".join(payloads), np.uint8)
-        return Batch(delivered, values.reshape(len(payloads), length))
+        return Batch.of(delivered, values.reshape(len(payloads), length))

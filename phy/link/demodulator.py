@@ -7,12 +7,13 @@ import numpy as np
 
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link import side_channel
-from coopradio.phy.link.parcel import Batch, Burst, Parcel, Stage
+from coopradio.phy.link.parcel import Batch, Parcel, Stage
 from coopradio.phy.link.station import DESTINATION, LinkReport, Station
 from coopradio.phy.link.timetable import Turn
 from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
-from coopradio.phy.ofdm.header import Header, head_symbols
+from coopradio.phy.ofdm.head import head_symbols
+from coopradio.phy.ofdm.header import Header
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.plan import Plan
 from coopradio.phy.relaying import interpret
@@ -28,27 +29,27 @@ class Demodulator(Stage):
 
     def push(self, parcel: Parcel) -> Parcel:
         if self._station.on_burst:
-            bursts = [burst for batch in parcel.batches for burst in batch.bursts]
+            bursts = [burst for batch in parcel.batches for burst in batch.bursts()]
             for burst in sorted(bursts, key=attrgetter("start")):
                 self._station.on_burst(burst)
         return super().push(parcel)
 
     def process(self, batch: Batch) -> Batch | None:
-        station, grid, sender = self._station, self._grid, batch.header.sender
-        headers, starts, offsets = zip(*batch.bursts, strict=True)
+        headers, starts, offsets, samples, _ = batch
+        station, grid, sender = self._station, self._grid, headers[0].sender
         if sender != SOURCE and station.address != DESTINATION:
             # A radio hears its own bursts, and those of the other relays.
             station.counters["bursts_ignored"] += len(headers)
             return None
         # Once decoded, the header is training too.
-        tracker = Tracker(grid, batch.values, np.array(offsets), head_symbols(grid, headers))
+        tracker = Tracker(grid, samples, np.array(offsets), head_symbols(grid, headers))
         for start, snr in zip(starts, tracker.snr, strict=True) if station.on_link else ():
-            station.on_link(LinkReport(sender, station.address, start + batch.values.shape[1], snr))
+            station.on_link(LinkReport(sender, station.address, start + samples.shape[1], snr))
         if not (found := station.look_up(batch)):
             return None
         seen, shape = self._read(tracker, headers, *found), (len(headers), -1)
-        bursts = list(map(Burst, headers, starts, tracker.offsets.tolist()))
-        return Batch(bursts, seen.z.reshape(shape), seen.w.reshape(shape))
+        offsets = tracker.offsets.tolist()
+        return Batch(headers, starts, offsets, seen.z.reshape(shape), seen.w.reshape(shape))
 
     def _read(
         self, tracker: Tracker, headers: Sequence[Header], plan: Plan, turn: Turn

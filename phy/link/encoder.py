@@ -34,7 +34,7 @@ class Encoder(Stage):
     def process(self, batch: Batch) -> Batch | None:
         if not (found := self._station.look_up(batch)):
             return None
-        plan, count = found[0], len(batch.bursts)
-        rows = batch.values.reshape(count * plan.layers, batch.header.length)
-        symbols = encode(list(map(bytes, rows)), plan, batch.labels)
-        return Batch(batch.bursts, plan.loading.amplify(symbols).reshape(count, -1))
+        plan, count = found[0], len(batch.headers)
+        rows = batch.values.reshape(count * plan.layers, batch.headers[0].length)
+        symbols = encode(list(map(bytes, rows)), plan, batch.labels())
+        return batch.holding(plan.loading.amplify(symbols).reshape(count, -1))

@@ -29,7 +29,7 @@ class Forwarder(Stage):
         if not (found := station.look_up(batch)):
             return None
         plan, counters = found[0], station.counters
-        turn = timetable(network, plan, batch.header.length).turns.get(station.address)
+        turn = timetable(network, plan, batch.headers[0].length).turns.get(station.address)
         if turn is None or turn.symbols > MAX_SYMBOLS:
             return None
         own = {"sender": station.address, "slot": turn.slot, "symbols": turn.symbols}
@@ -38,7 +38,7 @@ class Forwarder(Stage):
         follow = network.relays > 1 and not network.take_turns
         told, symbols = _symbols(batch, plan, turn)
         rows, bursts = [], []
-        for row, (burst, fields) in enumerate(zip(batch.bursts, told, strict=True)):
+        for row, (burst, fields) in enumerate(zip(batch.bursts(), told, strict=True)):
             if self._was_sending(burst):
                 counters["bursts_missed_sending"] += 1
             elif fields is None:
@@ -51,7 +51,7 @@ class Forwarder(Stage):
                 offset = burst.offset - network.grid.shift if follow else 0.0
                 bursts.append(Burst(burst.header._replace(**own, **fields), start, offset))
                 rows.append(row)
-        return Batch(bursts, symbols[rows]) if bursts else None
+        return Batch.of(bursts, symbols[rows]) if bursts else None
 
     def _was_sending(self, burst: Burst) -> bool:
         """A relay is half duplex: it cannot have heard a burst that overlaps one of its own."""
@@ -67,11 +67,11 @@ def _symbols(batch: Batch, plan: Plan, turn: Turn) -> tuple[list[_Told | None], 
     """For each burst, what its header tells, or None if nothing is fit to forward, and a row of
     the side symbol and the payload."""
     assert turn.forwarding is not None
-    count, carriers = len(batch.bursts), len(plan.bits)
+    count, carriers = len(batch.headers), len(plan.bits)
     if not turn.payload:
-        return [{} for _ in batch.bursts], np.zeros((count, carriers), np.complex64)
+        return [{} for _ in batch.headers], np.zeros((count, carriers), np.complex64)
     heard = batch.observation(carriers)
-    relayed = forward(heard, plan, turn.forwarding, batch.header.length, batch.labels)
+    relayed = forward(heard, plan, turn.forwarding, batch.headers[0].length, batch.labels())
     fields, side = side_channel.encode_snr(relayed.snr, relayed.active)
     if turn.forwarding.mode == "df-snr":
         side = side_channel.encode_active(relayed.active)

@@ -9,9 +9,6 @@ from coopradio.phy.kernel import Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
 
-PARCEL_SAMPLES = 2**17
-"""The airtime that goes into one parcel, unless a single frame takes more."""
-
 
 class Burst(NamedTuple):
     """
@@ -27,29 +24,38 @@ class Burst(NamedTuple):
 class Batch(NamedTuple):
     """One or more bursts of one `Header.form`, which every kernel takes in a single call.
 
+    headers, starts, offsets  each Burst's
     values     a row for each burst: payload bytes, symbols, samples or LLRs, as the stage has them
     precision  `w`, where the values are an observation's `z`
 
     The arrays are only lent to a stage, which must copy what it keeps.
     """
 
-    bursts: list[Burst]
+    headers: Sequence[Header]
+    starts: Sequence[int]
+    offsets: Sequence[float]
     values: NDArray[Any]
     precision: Floats | None = None
 
-    @property
-    def header(self) -> Header:
-        """The first burst's, which speaks for all in the fields of its form."""
-        return self.bursts[0].header
+    @classmethod
+    def of(cls, bursts: Sequence[Burst], values: NDArray[Any]) -> "Batch":
+        headers, starts, offsets = zip(*bursts, strict=True)
+        return cls(headers, starts, offsets, values)
 
-    @property
+    def holding(self, values: NDArray[Any]) -> "Batch":
+        """The same bursts at their next stage."""
+        return Batch(self.headers, self.starts, self.offsets, values)
+
+    def bursts(self) -> list[Burst]:
+        return list(map(Burst, self.headers, self.starts, self.offsets))
+
     def labels(self) -> list[int]:
-        return [burst.header.label for burst in self.bursts]
+        return [header.label for header in self.headers]
 
     def observation(self, carriers: int) -> Observation:
         """Demodulated bursts, in the shape (bursts, symbols, carriers)."""
         assert self.precision is not None
-        shape = len(self.bursts), -1, carriers
+        shape = len(self.headers), -1, carriers
         return Observation(self.values.reshape(shape), self.precision.reshape(shape))
 
 

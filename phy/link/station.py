@@ -97,6 +97,8 @@ class Station:
         self.counters: Counter[str] = Counter()
         self.energy = self.payload_energy = 0.0
         """What was sent, in units of one carrier at reference power for one FFT length."""
+        self.parcel_samples = 2**17
+        """The airtime that goes into one parcel, unless a single frame takes more."""
         self.envelope_bytes = 0
         """The part of each payload that is not the user's data, as a file's segment number is."""
         self.notes: Counter[str] = Counter()
@@ -127,17 +129,17 @@ class Station:
 
     def look_up(self, batch: Batch) -> tuple[Plan, Turn] | None:
         """The plan that a batch's headers name and the sender's turn in it, if the two agree."""
-        header = batch.header
+        header = batch.headers[0]
         if (found := self._turns.get(header.form)) is not None:
             return found
         plan = self.plan(header.plan_id)
         if plan is None:
-            self.counters["unknown_plans"] += len(batch.bursts)
+            self.counters["unknown_plans"] += len(batch.headers)
             self.on_unknown_plan(header.plan_id)
             return None
         turn = timetable(self.network, plan, header.length).turns.get(header.sender)
         if turn is None or (turn.slot, turn.symbols) != (header.slot, header.symbols):
-            self.counters["headers_mismatched"] += len(batch.bursts)
+            self.counters["headers_mismatched"] += len(batch.headers)
             return None
         self._turns.put(header.form, (plan, turn))
         return plan, turn

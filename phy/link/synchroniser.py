@@ -4,12 +4,12 @@ import numpy as np
 
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.kernel import Complexes, Indices, Reals, copy, kernel
-from coopradio.phy.link.parcel import PARCEL_SAMPLES, Batch, Burst, Parcel
+from coopradio.phy.link.parcel import Batch, Burst, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.detection import context_symbols, detect
-from coopradio.phy.ofdm.header import decode_headers
+from coopradio.phy.ofdm.head import decode_headers
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.ofdm.training import preamble
 
@@ -89,7 +89,7 @@ class Synchroniser:
             if end > mark:
                 self._waiting.append((end, burst))
                 continue
-            if runs and size + end - burst.start > PARCEL_SAMPLES:
+            if runs and size + end - burst.start > self._station.parcel_samples:
                 parcels.append(Parcel(list(map(self._batch, runs)), end - 1))
                 runs, newest, size = [], {}, 0
             run = newest.get(burst.header.sender)
@@ -103,7 +103,7 @@ class Synchroniser:
     def _batch(self, bursts: list[Burst]) -> Batch:
         starts = np.array([burst.start - self._first for burst in bursts])
         length = self._grid.received_samples(bursts[0].header.symbols)
-        return Batch(bursts, _cut(self._buffer, starts, length))
+        return Batch.of(bursts, _cut(self._buffer, starts, length))
 
     def _span(self, start: int, end: int) -> Complexes:
         return self._buffer[start - self._first : end - self._first]

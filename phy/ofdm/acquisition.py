@@ -10,19 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Indices, Reals, kernel
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, kernel
+from coopradio.phy.lanes import get, lanes, put, swap_pairs
+from coopradio.phy.ofdm.fft import WIDTH, fft_room, transform, turned
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import (
-    Tables,
-    bin_at,
-    fft_room,
-    level,
-    phasor,
-    power,
-    ramp,
-    spectrum,
-    tables,
-)
+from coopradio.phy.ofdm.spectrum import Tables, level, phasor, power, ramp, tables
 from coopradio.phy.ofdm.training import preamble
 
 # How far the echoes' share of the energy must be from that of noise, towards all of it.
@@ -36,26 +28,29 @@ def max_offset_carriers(fft_size: int) -> int:
 
 class _Search(NamedTuple):
     """
-    turns    (offsets, fft_size): undoes each whole number of cycles a symbol that is tried
-    places   where the FFT leaves the used carriers, from the lowest frequency up
+    reach    each whole number of cycles a symbol up to this is tried, on either side of 0
+    turns    (fft_size, lanes): a column of complex values that undoes each, from −reach up
+    bins     the used carriers', from the lowest frequency up
     weights  the conjugate of the training symbol, in that order
-    taper    over those carriers. It keeps side lobes from posing as echoes
+    taper    over the bins. It keeps side lobes from posing as echoes
     """
 
-    turns: Complexes
-    places: Indices
+    reach: int
+    turns: Floats
+    bins: Indices
     weights: Complexes
-    taper: Complexes
+    taper: Floats
 
 
 @cache
 def _search(grid: Grid) -> _Search:
     size, length, order = grid.fft_size, grid.symbol_samples, np.argsort(grid.bins)
     reach = -(-max_offset_carriers(size) * length // size)
-    turns = np.exp(-2j * np.pi * np.outer(np.arange(-reach, reach + 1), np.arange(size)) / length)
+    cycles = np.arange(-(-(2 * reach + 1) // WIDTH) * WIDTH) - reach
+    turns = np.exp(-2j * np.pi * np.outer(np.arange(size), cycles) / length).astype(np.complex64)
     taper = 0.6 + 0.4 * np.cos(2 * np.pi * np.fft.fftfreq(size, 1 / size) / (len(order) + 2))
-    places, weights = tables(grid).places[order], preamble(grid)[0, order].conj()
-    return _Search(turns.astype(np.complex64), places, weights, taper.astype(np.complex64))
+    bins, weights = tables(grid).bins[order], preamble(grid)[0, order].conj()
+    return _Search(reach, turns.view(np.float32), bins, weights, taper.astype(np.float32))
 
 
 def acquire(
@@ -140,31 +135,38 @@ def _fold(
 @kernel
 def _match(folded: Complexes, search: _Search, grid: Tables) -> tuple[Complexes, int]:
     """The raw channel at the whole number of cycles a symbol that makes it smoothest."""
-    room, used = fft_room(len(folded)), len(search.places)
-    channels = np.empty((len(search.turns), used), np.complex64)
+    rows, sums = fft_room(len(folded))
+    cells, channel = rows.view(np.complex64), np.zeros(len(search.bins), np.complex64)
     most, best = np.float32(0), 0
-    for trial in range(len(search.turns)):
-        spectrum(folded, 0, 0j, search.turns[trial], grid.twiddles, room)
-        for k in range(used):
-            channels[trial, k] = bin_at(room, search.places[k]) * search.weights[k]
-        likeness = np.complex64(0)
-        for k in range(used - 1):
-            likeness += channels[trial, k + 1] * np.conj(channels[trial, k])
-        if power(likeness) > most:
-            most, best = np.float32(power(likeness)), trial
-    return channels[best], best - len(search.turns) // 2
+    for first in range(0, 2 * search.reach + 1, WIDTH):
+        for n in range(len(folded)):
+            put(rows, grid.reversal[n], 0, turned(get(search.turns, n, 2 * first), folded[n]))
+        transform(rows, grid.twiddles)
+        # Σ H[k]·conj(H[k − 1]) for each trial, whose parts are the sums of neighbouring lanes.
+        real = imag = before = lanes(0)
+        for k in range(len(channel)):
+            gain = turned(get(rows, search.bins[k], 0), search.weights[k])
+            real, imag, before = real + gain * before, imag + swap_pairs(gain) * before, gain
+        real, imag = real + swap_pairs(real), imag - swap_pairs(imag)
+        put(sums, 0, 0, real * real + imag * imag)
+        for trial in range(min(WIDTH, 2 * search.reach + 1 - first)):
+            if sums[0, 2 * trial] > most:
+                most, best = sums[0, 2 * trial], first + trial
+        for k in range(len(channel) if best >= first else 0):
+            channel[k] = cells[search.bins[k], best - first] * search.weights[k]
+    return channel, best - search.reach
 
 
 @kernel
 def _delay_profile(channel: Complexes, search: _Search, grid: Tables) -> Reals:
     """Power by delay, modulo the FFT size."""
-    size = grid.fft_size
-    bins, room, profile = np.zeros(size, np.complex64), fft_room(size), np.empty(size)
-    for k in range(len(channel)):
-        bins[grid.reversal[search.places[k]]] = np.conj(channel[k])
-    spectrum(bins, 0, 0j, search.taper, grid.twiddles, room)
-    for delay in range(size):
-        profile[delay] = power(bin_at(room, grid.reversal[delay]))
+    rows, profile = fft_room(grid.fft_size)[0], np.empty(grid.fft_size)
+    cells = rows.view(np.complex64)
+    for k, place in enumerate(search.bins):
+        cells[grid.reversal[place], 0] = np.conj(channel[k]) * search.taper[place]
+    transform(rows, grid.twiddles)
+    for delay in range(len(profile)):
+        profile[delay] = power(cells[delay, 0])
     return profile
 
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from coopradio.phy.kernel import Complexes, Indices, Reals, inlined, kernel
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import power
 from coopradio.phy.ofdm.training import cover_steps
 
 PLACES = 5
@@ -55,44 +54,45 @@ def _detect(samples: Complexes, steps: Complexes, length: int) -> tuple[Indices,
 @kernel
 def _sums(samples: Complexes, length: int) -> Reals:
     """From each place to the next: Σ x, Σ |x|² and Σ x·conj(x a symbol earlier), in five rows."""
-    sums = np.empty((5, len(samples) // length * PLACES))
+    parts, sums = samples.view(np.float32), np.empty((5, len(samples) // length * PLACES))
     for place in range(sums.shape[1]):
         first, last = place * length // PLACES, (place + 1) * length // PLACES
-        earlier = max(first - length, 0)
-        total, energy, product = np.complex128(0), 0.0, np.complex128(0)
-        for n in range(last - first):
+        now, before = np.uint64(2 * first), np.uint64(2 * max(first - length, 0))
+        real = imag = energy = along = across = np.float64(0)
+        for n in range(np.uint64(last - first)):
             # Double precision, as a strong DC is only taken out afterwards.
-            sample = np.complex128(samples[np.uint64(first + n)])
-            total += sample
-            energy += power(sample)
-            product += sample * np.conj(np.complex128(samples[np.uint64(earlier + n)]))
-        sums[0, place], sums[1, place], sums[2, place] = total.real, total.imag, energy
-        sums[3, place], sums[4, place] = product.real, product.imag
+            i, q = n + n, n + n + np.uint64(1)
+            x, y = np.float64(parts[now + i]), np.float64(parts[now + q])
+            u, v = np.float64(parts[before + i]), np.float64(parts[before + q])
+            real, imag, energy = real + x, imag + y, energy + x * x + y * y
+            along, across = along + x * u + y * v, across + y * u - x * v
+        sums[0, place], sums[1, place], sums[2, place] = real, imag, energy
+        sums[3, place], sums[4, place] = along, across
     return sums
 
 
 @kernel
 def _over_a_symbol(sums: Reals, length: int) -> Reals:
     """For the symbol from each place: E, and C with the symbol before, in three rows."""
-    count = sums.shape[1] - PLACES + 1
-    whole, moments = np.zeros((5, count)), np.zeros((3, count))
+    count, share = sums.shape[1] - PLACES + 1, 1 / length
+    whole = np.empty((5, count))
     for row in range(5):
-        for n in range(PLACES):
-            part = sums[row, n:]
-            for place in range(count):
-                whole[row, place] += part[place]
+        parts, totals = sums[row], whole[row]
+        for place in range(count):
+            total = 0.0
+            for n in range(PLACES):
+                total += parts[place + n]
+            totals[place] = total
+    real, imag, energy = whole[0], whole[1], whole[2]
     for place in range(count):
         # The sliver of energy keeps rounding errors on pure DC from looking like a signal.
-        dc = power(complex(whole[0, place], whole[1, place])) / length
-        moments[0, place] = whole[2, place] * (1 + 1e-12) - dc
+        energy[place] = energy[place] * (1 + 1e-12) - (real[place] ** 2 + imag[place] ** 2) * share
+    x, y, along, across = real[PLACES:], imag[PLACES:], whole[3, PLACES:], whole[4, PLACES:]
     for place in range(count - PLACES):
-        now, before = (
-            complex(whole[0, place + PLACES], whole[1, place + PLACES]),
-            complex(whole[0, place], -whole[1, place]),
-        )
-        moments[1, place + PLACES] = whole[3, place + PLACES] - (now * before).real / length
-        moments[2, place + PLACES] = whole[4, place + PLACES] - (now * before).imag / length
-    return moments
+        along[place] -= (x[place] * real[place] + y[place] * imag[place]) * share
+    for place in range(count - PLACES):
+        across[place] -= (y[place] * real[place] - x[place] * imag[place]) * share
+    return whole[2:]
 
 
 @kernel

@@ -14,16 +14,9 @@ import numpy as np
 
 from coopradio.phy.kernel import Complexes, Floats, Reals, kernel
 from coopradio.phy.ofdm.denoising import Bases, denoise
-from coopradio.phy.ofdm.spectrum import (
-    Tables,
-    bin_at,
-    fft_room,
-    level,
-    phasor,
-    power,
-    ramp,
-    spectrum,
-)
+from coopradio.phy.ofdm.fft import WIDTH, fft_room
+from coopradio.phy.ofdm.spectrum import Tables, level, phasor, power, ramp, spectra
+from coopradio.phy.series import cos_sin
 
 MAX_SNR = 1e6
 """No carrier is reported above this times the mean signal level, even with no noise at all."""
@@ -90,22 +83,28 @@ def _spectra(
     samples: Complexes, offset: float, dc: complex, scale: float, symbols: int, grid: Tables
 ) -> tuple[Complexes, Complexes]:
     """Y and D."""
-    size, length, used = grid.fft_size, grid.symbol_samples, len(grid.places)
-    heard, leaks = np.empty((symbols, used), np.complex64), np.empty((symbols, used), np.complex64)
-    room, leak = fft_room(size), np.empty(used, np.complex64)
-    spectrum(np.ones(size, np.complex64), 0, 0j, ramp(size, offset, 1.0), grid.twiddles, room)
+    size, length, used = grid.fft_size, grid.symbol_samples, len(grid.bins)
+    heard = np.empty((symbols + WIDTH, used), np.complex64)
+    leaks = np.empty((symbols, used), np.complex64)
+    room, turn = fft_room(size), ramp(size, offset, scale)
+    # The DFT of the turn alone, which is a geometric series.
+    leak, step = np.empty(used, np.complex64), phasor(-2 * np.pi * offset)
+    whole = 1 - phasor(-2 * np.pi * offset * size)
     for k in range(used):
-        leak[k] = bin_at(room, grid.places[k])
-    turn = ramp(size, offset, scale)
+        rest = 1 - step * grid.twiddles[grid.bins[k]]
+        leak[k] = whole * np.conj(rest) * (1 / power(rest)) if power(rest) > 1e-9 else size
+    common, onward = (
+        phasor(-2 * np.pi * offset * (length - size)),
+        phasor(-2 * np.pi * offset * length),
+    )
     for s in range(symbols):
-        window = (s + 1) * length - size
-        spectrum(samples, window, dc, turn, grid.twiddles, room)
+        if s % WIDTH == 0:
+            spectra(samples, (s + 1) * length - size, dc, turn, grid, room, heard[s:])
+        factor = np.complex64(common)
         for k in range(used):
-            heard[s, k] = bin_at(room, grid.places[k])
-        common = np.complex64(phasor(-2 * np.pi * offset * window))
-        for k in range(used):
-            heard[s, k], leaks[s, k] = heard[s, k] * common, leak[k] * common
-    return heard, leaks
+            heard[s, k], leaks[s, k] = heard[s, k] * factor, leak[k] * factor
+        common *= onward
+    return heard[:symbols], leaks
 
 
 @kernel
@@ -173,12 +172,11 @@ def _turn(sent: Complexes, phases: Reals, drift: float, grid: Tables) -> None:
     symbols, used = sent.shape
     turns, steps = np.empty(used, np.complex64), np.empty(used, np.complex64)
     for k in range(used):
-        angle = np.float32(-2 * np.pi * drift * grid.frequencies[k])
-        back = -angle * np.float32((symbols - 1) / 2)
-        turns[k], steps[k] = (
-            complex(np.cos(back), np.sin(back)),
-            complex(np.cos(angle), np.sin(angle)),
-        )
+        cycles = np.float32(-drift) * grid.frequencies[k]
+        cos, sin = cos_sin(cycles)
+        steps[k] = complex(cos, sin)
+        cos, sin = cos_sin(-cycles * np.float32((symbols - 1) / 2))
+        turns[k] = complex(cos, sin)
     for s in range(symbols):
         common = np.complex64(phasor(phases[s]))
         for k in range(used):

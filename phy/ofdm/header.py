@@ -1,36 +1,24 @@
-"""The burst header: its fields, its CRC-16, and its own code and carriers."""
+"""The burst header: its fields, and their bits with a CRC-16."""
 
-from binascii import crc_hqx
-from collections.abc import Sequence
-from functools import cache
-from itertools import accumulate
-from operator import lshift, rshift
+import struct
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from coopradio.phy import single_carrier
-from coopradio.phy.coding import code_named
-from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, copy, kernel
-from coopradio.phy.observation import Observation
-from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.training import pilots, preamble
-from coopradio.phy.prbs import signs
+from coopradio.phy.kernel import Bits, inlined, kernel
 
 VERSION = 1
-HEADER_BYTES = 16
+HEADER_BITS = 128
 SEQUENCES = 2**16
 MAX_PARTNER = 511
 MAX_SYMBOLS = 2**14 - 1
 
-# The width in bits of each of Header's fields. The version's 3 bits go before them.
-_WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
-_BODY_BITS = sum(_WIDTHS)
-_SHIFTS = [_BODY_BITS - end for end in accumulate(_WIDTHS)]
-_FIELDS = [(shift, 2**width - 1) for shift, width in zip(_SHIFTS, _WIDTHS, strict=True)]
-_CODE = "conv-k7-1/2"
-_CODED_BITS = 268
-_STRIDE = 145  # sets neighbouring coded bits 61 places apart
+_WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)  # of Header's fields, in bits
+_VERSION_BITS, _CRC_BITS = 3, 16
 
 
 class Header(NamedTuple):
@@ -79,78 +67,83 @@ class Header(NamedTuple):
         """The fields that decide how a burst is processed."""
         return self.plan_id, self.length, self.sender, self.slot, self.symbols
 
-    def pack(self) -> bytes:
-        if any(map(rshift, self, _WIDTHS)):
-            raise ValueError(f"A value does not fit its field in {self}")
-        word = VERSION << _BODY_BITS | sum(map(lshift, self, _SHIFTS))
-        body = word.to_bytes(HEADER_BYTES - 2, "big")
-        return body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
 
-    @classmethod
-    def unpack(cls, packed: bytes) -> "Header | None":
-        """None unless the CRC holds and the version is ours."""
-        word = int.from_bytes(packed[:-2], "big")
-        if crc_hqx(packed, 0xFFFF) or word >> _BODY_BITS != VERSION:
-            return None
-        return cls._make([word >> shift & mask for shift, mask in _FIELDS])
+RECORD = struct.Struct(f"<{len(Header._fields)}I")
+_new = partial(tuple.__new__, Header)
 
 
-@cache
-def _spreading(grid: Grid) -> tuple[Indices, Floats]:
-    """The coded bit on each of the header's data carriers, and the sign that scrambles it."""
-    places = np.arange(grid.header_symbols * grid.data_carriers).reshape(grid.header_symbols, -1)
-    return places * _STRIDE % _CODED_BITS, signs(places.size, offset=1000).reshape(places.shape)
+def as_headers(fields: Iterable[Iterable[int]]) -> list[Header]:
+    """Headers from all their fields, at a quarter of the constructor's cost."""
+    return list(map(_new, fields))
 
 
-@cache
-def _blank_head(grid: Grid) -> Complexes:
-    first = grid.preamble_symbols
-    head = np.zeros((grid.head_symbols, grid.used_carriers), np.complex64)
-    head[:first] = preamble(grid)
-    head[first:, grid.data_carriers :] = pilots(grid, first, grid.header_symbols)
-    return head
+def to_records(headers: Iterable[Header]) -> bytes:
+    """Each field in 32 bits: how headers go to a kernel, or to another block."""
+    return b"".join(starmap(RECORD.pack, headers))
 
 
-def head_symbols(grid: Grid, headers: Sequence[Header]) -> Complexes:
-    """Preambles and BPSK headers, of shape (bursts, head_symbols, used_carriers)."""
-    packed = np.frombuffer(b"".join(map(Header.pack, headers)), np.uint8)
-    coded = code_named(_CODE).encode(np.unpackbits(packed).reshape(len(headers), -1))
-    heads = _fill(_blank_head(grid), coded, *_spreading(grid))
-    if grid.spread:
-        points = heads[:, grid.preamble_symbols :, : grid.data_carriers]
-        points[:] = single_carrier.spread(points)
-    return heads
+def from_records(records: bytes) -> list[Header]:
+    return as_headers(RECORD.iter_unpack(records))
 
 
-def decode_headers(grid: Grid, observation: Observation) -> list[Header | None]:
-    """The headers in an observation of shape (bursts, header_symbols, data_carriers)."""
-    points = single_carrier.despread(observation) if grid.spread else observation
-    llr = _gather(points.z, points.w, *_spreading(grid))
-    packed = np.packbits(code_named(_CODE).decode(llr, 8 * HEADER_BYTES)).tobytes()
-    places = range(0, len(packed), HEADER_BYTES)
-    return [Header.unpack(packed[place : place + HEADER_BYTES]) for place in places]
+def pack(headers: Sequence[Header]) -> Bits:
+    """(headers, HEADER_BITS): the version, the fields and a CRC-16, each high bit first."""
+    fields = np.frombuffer(to_records(headers), np.uint32).reshape(len(headers), -1)
+    bits, fit = _pack(fields, VERSION)
+    if not fit:
+        raise ValueError(f"A value does not fit its field in {headers}")
+    return bits
+
+
+def unpack(bits: Bits) -> list[Header | None]:
+    """None for each whose CRC fails, or whose version is not ours."""
+    fields, good = _unpack(bits, VERSION)
+    headers = zip(from_records(fields.tobytes()), good.tolist(), strict=True)
+    return [header if ok else None for header, ok in headers]
 
 
 @kernel
-def _fill(blank: Complexes, coded: Bits, which: Indices, sign: Floats) -> Complexes:
-    heads = np.empty((len(coded), *blank.shape), np.complex64)
-    first = len(blank) - len(which)
-    for burst in range(len(coded)):
-        copy(blank.reshape(-1), heads[burst].reshape(-1))
-        for s in range(len(which)):
-            row = heads[burst, first + s]
-            for k in range(which.shape[1]):
-                row[k] = -sign[s, k] if coded[burst, np.uint64(which[s, k])] else sign[s, k]
-    return heads
+def _pack(fields: NDArray[np.uint32], version: int) -> tuple[Bits, bool]:
+    bits, spilt = np.empty((len(fields), HEADER_BITS), np.uint8), 0
+    for n in range(len(fields)):
+        place = _write(bits[n], 0, version, _VERSION_BITS)
+        for field in range(len(_WIDTHS)):
+            place = _write(bits[n], place, int(fields[n, field]), _WIDTHS[field])
+            spilt |= int(fields[n, field]) >> _WIDTHS[field]
+        _write(bits[n], place, _crc(bits[n, :place]), _CRC_BITS)
+    return bits, spilt == 0
 
 
 @kernel
-def _gather(z: Complexes, w: Floats, which: Indices, sign: Floats) -> Floats:
-    """Each coded bit's LLR, summed over its repeats."""
-    llr = np.zeros((len(z), _CODED_BITS), np.float32)
-    for burst in range(len(z)):
-        for s in range(len(which)):
-            for k in range(which.shape[1]):
-                vote = np.float32(4) * w[burst, s, k] * z[burst, s, k].real * sign[s, k]
-                llr[burst, np.uint64(which[s, k])] += vote
-    return llr
+def _unpack(bits: Bits, version: int) -> tuple[NDArray[np.uint32], NDArray[np.bool_]]:
+    fields, good = np.empty((len(bits), len(_WIDTHS)), np.uint32), np.empty(len(bits), np.bool_)
+    for n in range(len(bits)):
+        good[n], place = _read(bits[n, :_VERSION_BITS]) == version and not _crc(bits[n]), 0
+        for field, width in enumerate(_WIDTHS):
+            fields[n, field] = _read(bits[n, _VERSION_BITS + place :][:width])
+            place += width
+    return fields, good
+
+
+@inlined
+def _write(bits: Bits, place: int, value: int, width: int) -> int:
+    for n in range(width):
+        bits[np.uint64(place + n)] = value >> (width - 1 - n) & 1
+    return place + width
+
+
+@inlined
+def _read(bits: Bits) -> int:
+    value = 0
+    for n in range(len(bits)):
+        value += value + bits[n]
+    return value
+
+
+@inlined
+def _crc(bits: Bits) -> int:
+    """CRC-16/CCITT-FALSE: the polynomial 0x1021, from all ones."""
+    crc = 0xFFFF
+    for n in range(len(bits)):
+        crc = (crc << 1 ^ -(crc >> 15 ^ bits[n]) & 0x1021) & 0xFFFF
+    return crc

@@ -2,59 +2,57 @@
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Reals, kernel
+from coopradio.phy.kernel import Complexes, kernel
+from coopradio.phy.lanes import get, put
+from coopradio.phy.ofdm.fft import WIDTH, Room, transform, transpose
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
-from coopradio.phy.ofdm.spectrum import Tables, bin_at, fft_room, ramp, spectrum, tables
+from coopradio.phy.ofdm.spectrum import Tables
+
+_SUM_BLOCK = 1024
 
 
-def modulate(grid: Grid, carriers: Complexes) -> Complexes:
-    """Samples (..., symbols · symbol_samples) from (..., symbols, used_carriers).
+@kernel
+def modulate(carriers: Complexes, grid: Tables, room: Room, samples: Complexes) -> None:
+    """Fill (symbols, symbol_samples) from (symbols, used_carriers), working in an `fft_room`.
 
-    Unit power on all carriers gives an rms of REFERENCE_RMS.
+    Unit power on all carriers gives an rms of REFERENCE_RMS. The inverse DFT is the forward one
+    with the bins mirrored.
     """
-    samples = _modulate(carriers.reshape(-1, grid.used_carriers), tables(grid))
-    return samples.reshape(*carriers.shape[:-2], -1)
-
-
-@kernel
-def _modulate(carriers: Complexes, grid: Tables) -> Complexes:
-    """The inverse DFT is the forward one with the bins mirrored."""
-    size, prefix = grid.fft_size, grid.symbol_samples - grid.fft_size
-    samples = np.empty((len(carriers), grid.symbol_samples), np.complex64)
-    scale = np.full(size, REFERENCE_RMS / np.sqrt(len(grid.places)), np.complex64)
-    bins, room, mirrored = np.zeros(size, np.complex64), fft_room(size), np.empty_like(grid.places)
-    for k in range(len(mirrored)):
-        mirrored[k] = -grid.reversal[grid.places[k]] % size
-    for s in range(len(carriers)):
-        for k in range(len(mirrored)):
-            bins[np.uint64(mirrored[k])] = carriers[s, k]
-        spectrum(bins, 0, 0j, scale, grid.twiddles, room)
+    (rows, block), size, used = room, grid.fft_size, len(grid.bins)
+    prefix, last = grid.symbol_samples - size, len(carriers) - 1
+    source, target = carriers.view(np.float32), samples.view(np.float32)
+    for first in range(0, len(carriers), WIDTH):
         for n in range(size):
-            samples[s, np.uint64(prefix + n)] = bin_at(room, grid.reversal[n])
-        for n in range(prefix):
-            samples[s, n] = samples[s, np.uint64(size + n)]
-    return samples
+            put(rows, n, 0, 0)
+        for step in range(0, used, WIDTH):
+            k = min(step, used - WIDTH)
+            for s in range(WIDTH):
+                put(block, s, 0, get(source, min(first + s, last), 2 * k))
+            transpose(block)
+            for n in range(WIDTH):
+                row = grid.reversal[np.uint64(-grid.bins[np.uint64(k + n)] & (size - 1))]
+                put(rows, row, 0, get(block, n, 0) * (REFERENCE_RMS / np.sqrt(used)))
+        transform(rows, grid.twiddles)
+        for n in range(0, size, WIDTH):
+            transpose(rows[n:])
+            for s in range(WIDTH):
+                put(target, min(first + s, last), 2 * (prefix + n), get(rows, n + s, 0))
+    whole = samples.view(np.uint64)  # a complex value moves fastest as one integer
+    for s in range(len(whole)):
+        for n in range(np.uint64(prefix)):
+            whole[s, n] = whole[s, np.uint64(size) + n]
 
 
 @kernel
-def shift(samples: Complexes, offsets: Reals) -> None:
-    """Move each row up by its offset, in cycles a sample."""
-    for burst in np.flatnonzero(offsets):
-        turn = ramp(samples.shape[1], -offsets[burst], 1.0)
-        for n in range(len(turn)):
-            samples[burst, n] *= turn[n]
-
-
-@kernel
-def energies(values: Complexes, first: int) -> Reals:
-    """Σ |value|² of each row, from column `first` on."""
-    totals = np.empty(len(values))
-    for row in range(len(values)):
-        total, parts = np.float64(0), values[row, first:].view(np.float32)
-        for n in range(len(parts)):
-            total += np.float64(parts[n]) ** 2
-        totals[row] = total
-    return totals
+def energy(values: Complexes) -> float:
+    """Σ |value|², in single precision only within short blocks."""
+    parts, total = values.reshape(-1).view(np.float32), 0.0
+    for first in range(0, len(parts), _SUM_BLOCK):
+        block, subtotal = parts[first : first + _SUM_BLOCK], np.float32(0)
+        for n in range(len(block)):
+            subtotal += block[n] * block[n]
+        total += float(subtotal)
+    return total
 
 
 def energy_unit(grid: Grid) -> float:

@@ -1,7 +1,4 @@
-"""From samples to carriers: DC removal, derotation and the FFT, inside a kernel.
-
-Each FFT window depends on the symbols before it, so the FFT cannot be one library call.
-"""
+"""From samples to carriers, inside a kernel: DC removal, derotation and the FFT."""
 
 from functools import cache
 from typing import Any, NamedTuple
@@ -9,37 +6,34 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coopradio.phy.kernel import Complexes, Floats, Indices, inlined, kernel
-from coopradio.phy.lanes import LANES, get, get_complex, interleave, put, times
+from coopradio.phy.lanes import alternate, get, put
+from coopradio.phy.ofdm.fft import WIDTH, Room, reversal, transform, transpose, turned, twiddles
 from coopradio.phy.ofdm.grid import Grid
 
 
 class Tables(NamedTuple):
     """A Grid as the kernels see it.
 
-    twiddles     a row of real and a row of imaginary parts for each stage of the FFT
-    reversal     where the FFT leaves each bin
-    places       where the FFT leaves each used carrier
-    frequencies  of each used carrier, in cycles a sample
+    twiddles, reversal  the FFT's
+    bins                each used carrier's, from 0 to fft_size − 1
+    frequencies         each used carrier's, in cycles a sample
     """
 
     symbol_samples: int
     fft_size: int
-    twiddles: Floats
+    twiddles: Complexes
     reversal: Indices
-    places: Indices
+    bins: Indices
     frequencies: Floats
 
 
 @cache
 def tables(grid: Grid) -> Tables:
     size = grid.fft_size
-    stages = np.arange(size.bit_length() - 1)[:, None]
-    angles = -2 * np.pi * (np.arange(size // 2) >> stages << stages) / size
-    twiddles = np.stack([np.cos(angles), np.sin(angles)], axis=1).astype(np.float32)
-    twiddles = twiddles.reshape(-1, size // 2)
     frequencies = (grid.bins / size).astype(np.float32)
-    reversal = np.array([int(f"{n:0{len(stages)}b}"[::-1], 2) for n in range(size)])
-    return Tables(grid.symbol_samples, size, twiddles, reversal, reversal[grid.bins], frequencies)
+    return Tables(
+        grid.symbol_samples, size, twiddles(size), reversal(size), grid.bins % size, frequencies
+    )
 
 
 @kernel
@@ -64,43 +58,38 @@ def ramp(count: int, offset: float, scale: float) -> Complexes:
 
 
 @kernel
-def fft_room(size: int) -> Floats:
-    """Two pairs of rows, real and imaginary, between which the FFT's stages go back and forth."""
-    return np.empty((4, size), np.float32)
-
-
-@inlined
-def spectrum(
-    samples: Complexes, window: int, dc: complex, turn: Complexes, twiddles: Floats, room: Floats
+def spectra(
+    samples: Complexes,
+    window: int,
+    dc: complex,
+    turn: Complexes,
+    grid: Tables,
+    room: Room,
+    heard: Complexes,
 ) -> None:
-    """Leave in `room`, for `bin_at`, the DFT of (samples[window:] − dc) · turn.
+    """Fill (WIDTH, used_carriers) from the DFTs of WIDTH symbols, each (its window − dc) · turn.
 
-    Every stage of Pease's FFT reads two halves and interleaves its results, which suits vectors.
+    The first window starts at sample `window`. Any that overhangs the samples is moved inside.
     """
-    size, stages = len(turn), len(twiddles) // 2
-    first, half, row = max(0, min(window, len(samples) - size)), size // 2, 2 * (stages % 2)
-    for n in range(0, size, LANES):
-        real, imag = get_complex(samples, first + n)
-        real, imag = times((real - dc.real, imag - dc.imag), get_complex(turn, n))
-        put(room, row, n, real)
-        put(room, row + 1, n, imag)
-    for stage in range(stages):
-        for n in range(0, half, LANES):
-            a = get(room, row, n), get(room, row + 1, n)
-            b = get(room, row, n + half), get(room, row + 1, n + half)
-            twiddle = get(twiddles, 2 * stage, n), get(twiddles, 2 * stage + 1, n)
-            turned = times((a[0] - b[0], a[1] - b[1]), twiddle)
-            for part in range(2):
-                low, high = interleave(a[part] + b[part], turned[part])
-                put(room, 2 - row + part, 2 * n, low)
-                put(room, 2 - row + part, 2 * n + LANES, high)
-        row = 2 - row
-
-
-@inlined
-def bin_at(room: Floats, place: int) -> Any:
-    """The bin that the FFT left at a place."""
-    return complex(room[0, np.uint64(place)], room[1, np.uint64(place)])
+    (rows, block), size, used = room, grid.fft_size, len(grid.bins)
+    source, target = samples.view(np.float32).reshape(1, -1), heard.view(np.float32)
+    level, last = alternate(dc.real, dc.imag), len(samples) - size
+    for first in range(0, size, WIDTH):
+        for s in range(WIDTH):
+            place = max(0, min(window + s * grid.symbol_samples, last)) + first
+            put(block, s, 0, get(source, 0, 2 * place) - level)
+        transpose(block)
+        for s in range(WIDTH):
+            n = np.uint64(first + s)
+            put(rows, grid.reversal[n], 0, turned(get(block, s, 0), turn[n]))
+    transform(rows, grid.twiddles)
+    for step in range(0, used, WIDTH):
+        k = min(step, used - WIDTH)
+        for s in range(WIDTH):
+            put(block, s, 0, get(rows, grid.bins[np.uint64(k + s)], 0))
+        transpose(block)
+        for s in range(WIDTH):
+            put(target, s, 2 * k, get(block, s, 0))
 
 
 @kernel

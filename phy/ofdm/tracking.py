@@ -32,17 +32,9 @@ from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.denoising import Bases, bases
 from coopradio.phy.ofdm.estimation import Estimate, fit
+from coopradio.phy.ofdm.fft import WIDTH, fft_room
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import (
-    Tables,
-    bin_at,
-    fft_room,
-    phasor,
-    power,
-    ramp,
-    spectrum,
-    tables,
-)
+from coopradio.phy.ofdm.spectrum import Tables, phasor, power, ramp, spectra, tables
 from coopradio.phy.ofdm.training import pilots
 
 # A filter is five numbers: its value, its rate a symbol, and their covariance.
@@ -248,19 +240,21 @@ def _track(
     z: Complexes,
     w: Floats,
 ) -> None:
-    data, used, size = z.shape[1], len(grid.places), grid.fft_size
+    data, used, size = z.shape[1], len(grid.bins), grid.fft_size
     phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
     turn, room = ramp(size, offset, front[_SCALE]), fft_room(size)
+    heard, dc = np.empty((WIDTH, used), np.complex64), complex(front[_DC_R], front[_DC_I])
 
     for s in range(len(known)):
         _predict(phase, _PHASE_WANDER)
         _predict(delay, _DELAY_WANDER)
-        if 0.6 < abs(delay[_VALUE]) < size:
+        if s % WIDTH == 0 and 0.6 < abs(delay[_VALUE]) < size:
             _move_window(work, loops, grid.frequencies)
         window = (first + s + 1) * grid.symbol_samples - size + int(front[_SLIP])
-        spectrum(samples, window, complex(front[_DC_R], front[_DC_I]), turn, grid.twiddles, room)
+        if s % WIDTH == 0:
+            spectra(samples, window, dc, turn, grid, room, heard)
         for k in range(used):
-            received = bin_at(room, grid.places[k])
+            received = heard[np.uint64(s % WIDTH), k]
             work[_ZR, k], work[_ZI, k] = received.real, received.imag
         for p in range(used - data):
             work[_PILOT, data + p], work[_SENT, data + p] = known[s, p], abs(known[s, p])

@@ -10,10 +10,11 @@ import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
-from rig import payloads
+from rig import payloads, send
 
 from coopradio import blocks
 from coopradio.blocks import pdu, scheduler
+from coopradio.control.transfer import Segmenter
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.link import combiner, decoder, demodulator, encoder, forwarder, modulator
 from coopradio.scenario import load
@@ -47,7 +48,45 @@ def open_link(settings):
 def test_our_fast_byte_vectors_are_pmts_own():
     data = bytes(range(256))
     assert pmt.equal(pdu.to_vector(data), pmt.init_u8vector(256, list(data)))
-    assert pdu.from_pdu(standard_pdu(data)) == data
+    assert pdu.from_pdu(standard_pdu(data)) == ([data], None)
+
+
+@pytest.mark.parametrize(
+    ("ours", "metadata", "last"),
+    [
+        (pdu.source_pdu([b"abc"], False), {"last": False}, False),
+        (pdu.source_pdu([b"abc"], True), {"last": True}, True),
+        (pdu.numbered_pdu(65535, b"abc"), {"sequence": 65535}, None),
+    ],
+)
+def test_our_fast_pdus_are_pmts_own(ours, metadata, last):
+    vector = pmt.init_u8vector(3, list(b"abc"))
+    assert pmt.equal(ours, pmt.cons(pmt.to_pmt(metadata), vector))
+    assert pdu.from_pdu(ours) == ([b"abc"], last)
+    for more in ({"a": 1} | metadata, metadata | {"a": 1}):
+        assert pdu.from_pdu(pmt.cons(pmt.to_pmt(more), vector)) == ([b"abc"], last)
+
+
+def test_a_pdu_with_a_split_is_several_payloads():
+    bundle = pdu.source_pdu([b"ab", b"cd", b"e"], last=True)
+    assert pmt.to_python(pmt.car(bundle)) == {"split": 2, "last": True}
+    assert pdu.from_pdu(bundle) == ([b"ab", b"cd", b"e"], True)
+
+
+@pytest.mark.parametrize(("bundle", "pdus"), [(True, 2), (False, 7)])
+def test_a_file_makes_the_same_stream_with_a_pdu_for_each_segment(bundle, pdus, tmp_path):
+    (tmp_path / "in").write_bytes(payloads(1, 3100)[0])
+    node, graph = blocks.Node(load(), "source"), blocks.Flowgraph()
+    source, sink = blocks.FileSource(node, tmp_path / "in", bundle), stock.vector_sink_c()
+    graph.connect(graph.add_source(node, source), sink)
+    graph.msg_connect(source, "pdus", store := stock.message_debug(), "store")
+    graph.execute()
+    assert store.num_messages() == pdus
+    expected = send(node.network, list(Segmenter(tmp_path / "in", 500)), jitter=1)
+    assert np.array_equal(np.trim_zeros(np.array(sink.data())), np.trim_zeros(expected))
+    for tag in sink.tags():
+        expected[tag.offset : tag.offset + pmt.to_long(tag.value)] = 0
+    assert (len(sink.tags()), expected.any()) == (7, False)
 
 
 def test_standard_pdus_cross_and_a_lone_one_leaves_promptly():
@@ -72,6 +111,8 @@ def test_standard_pdus_cross_and_a_lone_one_leaves_promptly():
     [
         (standard_pdu(bytes(16385)), "over the limit of 16384"),
         (pmt.intern("text"), "must be a PDU"),
+        (pmt.cons(pmt.to_pmt({"split": 0}), pdu.to_vector(b"x")), "has a split of 0"),
+        (pmt.cons(pmt.to_pmt({"split": 1}), pdu.to_vector(bytes(70_000))), "at most 65536"),
     ],
 )
 def test_a_bad_pdu_ends_the_flowgraph_with_its_cause(message, complaint):
@@ -92,7 +133,7 @@ def test_a_bad_pdu_ends_the_flowgraph_with_its_cause(message, complaint):
     ],
 )
 def test_a_failing_block_ends_the_flowgraph_and_leaves_no_output(stage, monkeypatch, tmp_path):
-    monkeypatch.setattr(stage, "push", lambda self, parcel: 1 / 0)
+    monkeypatch.setattr(stage, "push", lambda self, *_: 1 / 0)
     (tmp_path / "in").write_bytes(bytes(200_000))
     link = blocks.Emulation(load("demo"))
     link.build(

@@ -14,14 +14,13 @@ import yaml
 from gnuradio import blocks as stock
 from gnuradio import gr
 from radio_rig import Ear, scenario, until
-from rig import ROOT, coopradio, path, payloads, receive, send, station, through
+from rig import ROOT, coopradio, hear, path, payloads, receive, send, station
 
 from coopradio import blocks
 from coopradio.blocks.streams import LENGTH_TAG
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.link.demodulator import Demodulator
 from coopradio.phy.link.forwarder import Forwarder
-from coopradio.phy.link.modulator import Modulator
 from coopradio.phy.link.scoring import known_payload
 
 
@@ -111,7 +110,7 @@ def test_a_relay_on_a_usrp_answers_at_the_exact_sample_of_its_slot():
         net, data = setup.network(), payloads(1, 500)
         incoming = path(send(net, data)[:10_000], 0, delay=345) / 30
         node, graph = blocks.Node(setup, "relay"), blocks.Flowgraph()
-        [due] = through(station(net, 1), incoming, Demodulator, Forwarder, Modulator)
+        [due] = hear(station(net, 1), incoming, Demodulator, Forwarder)
         with bench.open() as radio:
             bench.device.incoming = incoming
             last = graph.add_relay(node, blocks.RadioSource(node, radio))
@@ -120,7 +119,7 @@ def test_a_relay_on_a_usrp_answers_at_the_exact_sample_of_its_slot():
             graph.execute(lambda: setattr(node, "stopping", heard["samples_received"] > 3_100_000))
     [(first, _, timed)] = bench.device.bursts
     assert timed
-    assert first + 100 - bench.device.blocks["rx"].first == pytest.approx(due.start, abs=1)
+    assert first + 100 - bench.device.blocks["rx"].first == pytest.approx(due.starts[0], abs=1)
 
 
 def test_a_grc_script_sends_on_a_radio_and_is_muted_by_sigterm(tmp_path):

@@ -7,16 +7,17 @@ from coopradio.control.arq import SelectiveRepeat
 @given(st.lists(st.booleans(), max_size=80), st.integers(0, 5))
 def test_each_frame_is_sent_until_it_arrives_and_no_more(losses, delay):
     queue, arrived, fates = SelectiveRepeat(retransmit=True), {}, iter(losses)
-    queue.fresh.extend(bytes([n]) for n in range(20))
+    for n in range(20):
+        queue.add(bytes([n]))
     for now in range(1000):
         queue.settle(
             [sequence for sequence, at in arrived.items() if at == now - delay - 1], now - delay - 1
         )
-        if queue.waiting:
+        if queue.count:
             frame = queue.take()
             assert frame.sequence not in arrived
             assert frame.payload == bytes([frame.sequence])
-            assert (frame.frame.attempt == 0) == (frame.sent == 0)
+            assert (frame.attempt == 0) == (frame.sent == 0)
             queue.sent(frame, due=now)
             if not next(fates, False):
                 arrived[frame.sequence] = now
@@ -26,7 +27,7 @@ def test_each_frame_is_sent_until_it_arrives_and_no_more(losses, delay):
 
 def test_a_late_acknowledgement_cancels_the_repeat():
     queue = SelectiveRepeat(retransmit=True)
-    queue.fresh.append(b"x")
+    queue.add(b"x")
     queue.sent(queue.take(), due=5)
-    assert (queue.settle([], 5), queue.waiting, queue.losses_in_a_row) == (0, True, 1)
-    assert (queue.settle([0], 6), queue.waiting, queue.losses_in_a_row) == (1, False, 0)
+    assert (queue.settle([], 5), queue.count, queue.losses_in_a_row) == (0, 1, 1)
+    assert (queue.settle([0], 6), queue.count, queue.losses_in_a_row) == (1, 0, 0)

@@ -18,7 +18,7 @@ def test_a_train_starts_on_time_and_only_a_timed_radio_gets_it_sooner(timed, exp
     hold, released_ms = Hold(), []
     starts_ms = [305, 300, 310, 405, 800]
     bursts = [Burst(Header(symbols=43), 1000 * start) for start in starts_ms]
-    assert hold.push(Parcel([Batch(bursts, np.zeros((5, 1)))], 0), NETWORK, timed) == ([], 0)
+    assert hold.push(Parcel([Batch.of(bursts, np.zeros((5, 1)))], 0), NETWORK, timed) == ([], 0)
     for now_ms in range(1000):
         passed, mark = hold.push(Parcel([], 1000 * now_ms), NETWORK, timed)
         assert mark == 1000 * now_ms

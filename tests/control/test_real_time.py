@@ -71,7 +71,7 @@ class Link:
         return self.sent[first:]
 
     def hear(self, batch):
-        self.sent.append(header := batch.header)
+        self.sent.append(header := batch.headers[0])
         assert header.plan_id in self.known[DESTINATION]
         assert not self.station.plan(header.plan_id).slots or header.plan_id in self.known[1]
         if DESTINATION in self.receivers and self.rng.random() >= self.loss:

@@ -8,7 +8,7 @@ from waiting import eventually
 
 from coopradio.control.client import Client
 from coopradio.control.controller import Controller
-from coopradio.phy.link.parcel import Batch, Burst
+from coopradio.phy.link.parcel import Batch
 from coopradio.phy.link.station import DESTINATION, LinkReport, Station
 from coopradio.phy.ofdm.header import Header
 from coopradio.scenario import load
@@ -44,6 +44,6 @@ def test_a_report_becomes_a_plan_which_a_restarted_node_fetches(join):
     assert station.plan(plan.id) == plan
 
     restarted, _ = join(DESTINATION)
-    assert restarted.look_up(Batch([Burst(Header(plan_id=plan.id), 0)], np.zeros((1, 0)))) is None
+    assert restarted.look_up(Batch([Header(plan_id=plan.id)], [0], [0], np.zeros((1, 0)))) is None
     assert restarted.counters["unknown_plans"] == 1
     eventually(lambda: restarted.plan(plan.id) == plan)

@@ -2,23 +2,24 @@
 
 import numpy as np
 import pytest
-from rig import gaussian, noisy, path
+from rig import gaussian, modulated, noisy, path
 
 from coopradio.phy import channel
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.denoising import bases, denoise
 from coopradio.phy.ofdm.detection import detect
 from coopradio.phy.ofdm.estimation import fit
+from coopradio.phy.ofdm.fft import WIDTH, fft_room
 from coopradio.phy.ofdm.grid import REFERENCE_RMS, Grid
-from coopradio.phy.ofdm.header import Header, head_symbols
-from coopradio.phy.ofdm.modulation import modulate
-from coopradio.phy.ofdm.spectrum import bin_at, fft_room, ramp, spectrum, tables
+from coopradio.phy.ofdm.head import head_symbols
+from coopradio.phy.ofdm.header import Header
+from coopradio.phy.ofdm.spectrum import ramp, spectra, tables
 from coopradio.phy.ofdm.training import cover_steps
 
 GRID = Grid()
 [KNOWN] = head_symbols(GRID, [Header(sequence=7)])
 LEAD = 800
-HEAD = np.pad(modulate(GRID, KNOWN), LEAD)
+HEAD = np.pad(modulated(GRID, KNOWN), LEAD)
 
 
 def estimate(grid, samples, offset, known):
@@ -32,19 +33,17 @@ def carrier_snr(found):
 def test_modulation_is_the_textbook_sum_with_a_cyclic_prefix():
     tones = np.exp(2j * np.pi * np.outer(GRID.bins, np.arange(-16, 64)) / 64)
     expected = REFERENCE_RMS / np.sqrt(52) * KNOWN @ tones
-    assert np.allclose(modulate(GRID, KNOWN), expected.ravel(), atol=1e-6)
+    assert np.allclose(modulated(GRID, KNOWN), expected.ravel(), atol=1e-6)
     assert np.mean(abs(expected[:, 16:]) ** 2) == pytest.approx(REFERENCE_RMS**2)
 
 
 @pytest.mark.parametrize("size", [32, 64, 128, 2048])
 def test_the_kernel_fft_equals_numpy(size):
-    samples, room = gaussian(np.random.default_rng(0), size + 9), fft_room(size)
-    spectrum(
-        samples, 5, 0.5j, ramp(size, 0.01, 2.0), tables(Grid(size, 8, size // 2)).twiddles, room
-    )
-    out = [bin_at(room, place) for place in tables(Grid(size, 8, size // 2)).reversal]
-    turned = 2 * (samples[5:-4] - 0.5j) * np.exp(-0.02j * np.pi * np.arange(size))
-    assert np.allclose(out, np.fft.fft(turned), atol=1e-5 * size)
+    grid, heard = Grid(size, 8, size - 4), np.empty((WIDTH, size), np.complex64)
+    samples = gaussian(np.random.default_rng(0), (WIDTH, size + 8))
+    spectra(samples.ravel(), 5, 0.5j, ramp(size, 0.01, 2.0), tables(grid), fft_room(size), heard)
+    turned = 2 * (samples[:, 5:-3] - 0.5j) * np.exp(-0.02j * np.pi * np.arange(size))
+    assert np.allclose(heard, np.fft.fft(turned)[:, grid.bins], atol=1e-5 * size)
 
 
 def test_detection_equals_its_plain_twin():

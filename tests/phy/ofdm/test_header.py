@@ -1,3 +1,5 @@
+from binascii import crc_hqx
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,19 +8,28 @@ from rig import observe
 
 from coopradio.phy.ofdm import header as header_module
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.header import HEADER_BYTES, Header, decode_headers, head_symbols
+from coopradio.phy.ofdm.head import decode_headers, head_symbols
+from coopradio.phy.ofdm.header import HEADER_BITS, Header, pack, unpack
 
 WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)
 GRIDS = [Grid(), Grid(preamble="long"), Grid(1024, 64, 768, 64)]
 headers = st.builds(Header, *(st.integers(0, 2**width - 1) for width in WIDTHS))
 
 
-@given(headers, st.integers(0, 8 * HEADER_BYTES - 1))
+@given(headers)
+def test_the_bits_are_the_documented_fields_and_the_standard_librarys_crc(header):
+    text = "001" + "".join(
+        f"{value:0{width}b}" for value, width in zip(header, WIDTHS, strict=True)
+    )
+    body = int(text, 2).to_bytes(14, "big")
+    assert np.packbits(pack([header])).tobytes() == body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
+
+
+@given(headers, st.integers(0, HEADER_BITS - 1))
 def test_a_header_returns_whole_and_any_flipped_bit_is_caught(header, bit):
-    packed = bytearray(header.pack())
-    assert Header.unpack(bytes(packed)) == header
-    packed[bit // 8] ^= 1 << bit % 8
-    assert Header.unpack(bytes(packed)) is None
+    bits = pack([header, header])
+    bits[1, bit] ^= 1
+    assert unpack(bits) == [header, None]
 
 
 @given(st.lists(headers, min_size=1, max_size=3), st.sampled_from(GRIDS))
@@ -29,14 +40,14 @@ def test_headers_cross_their_carriers(batch, grid):
 
 def test_another_version_is_not_read(monkeypatch):
     monkeypatch.setattr(header_module, "VERSION", 2)
-    packed = Header().pack()
+    packed = pack([Header()])
     monkeypatch.undo()
-    assert Header.unpack(packed) is None
+    assert unpack(packed) == [None]
 
 
 def test_a_value_too_wide_for_its_field_is_an_error():
     with pytest.raises(ValueError, match="does not fit"):
-        Header(sender=16).pack()
+        pack([Header(sender=16)])
 
 
 def test_the_head_takes_twelve_symbols_at_reference_power():

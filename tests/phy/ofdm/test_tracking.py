@@ -6,15 +6,15 @@ import sys
 
 import numpy as np
 import pytest
-from rig import ROOT, noisy, path
+from rig import ROOT, modulated, noisy, path
 
 from coopradio.phy import channel
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
 from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm import tracking
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.header import Header, head_symbols
-from coopradio.phy.ofdm.modulation import modulate
+from coopradio.phy.ofdm.head import head_symbols
+from coopradio.phy.ofdm.header import Header
 from coopradio.phy.ofdm.training import pilots
 
 GRID, SYMBOLS, OFFSET = Grid(), 120, 0.03
@@ -52,7 +52,7 @@ def plain_track(samples, loading, work, loops):
     for s, pilot in enumerate(pilots(GRID, 12, SYMBOLS)):
         phase.predict()
         delay.predict()
-        if abs(delay.x[0]) > 0.6:
+        if s % 8 == 0 and abs(delay.x[0]) > 0.6:
             step = round(delay.x[0])
             delay.x[0], slip, h = (
                 delay.x[0] - step,
@@ -103,7 +103,7 @@ def test_it_equals_its_plain_twin_through_drift_and_fading():
     coded = np.random.default_rng(0).integers(0, 2, SYMBOLS * loading.bits_per_symbol, np.uint8)
     [known] = head_symbols(GRID, [Header()])
     payload = np.hstack([loading.map(coded) * loading.amplitude, pilots(GRID, 12, SYMBOLS)])
-    sent = np.pad(modulate(GRID, np.vstack([known, payload])), (6, 80))
+    sent = np.pad(modulated(GRID, np.vstack([known, payload])), (6, 80))
     samples = noisy(path(sent, 36, channel.uniform(3), OFFSET, 100, doppler=3e-6)) + np.complex64(9)
     tracker = tracking.Tracker(GRID, samples[None], np.array([OFFSET]), known[None])
     (z, w), slip = plain_track(samples, loading, tracker._work[0].copy(), tracker._loops[0].copy())

@@ -1,6 +1,6 @@
 import numpy as np
 
-from coopradio.phy.channel.series import cos_sin, log
+from coopradio.phy.series import cos_sin, log
 
 
 def test_cos_and_sin_agree_with_numpy_after_any_number_of_turns():

@@ -1,7 +1,4 @@
-"""Elementary functions as series, since a loop that calls the C library does not vectorise.
-
-Numba's cache does not notice that a caller in another file is stale: clear it after an edit here.
-"""
+"""Elementary functions as series, since a loop that calls the C library does not vectorise."""
 
 import numpy as np
 
