@@ -4,7 +4,7 @@ import ctypes
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from threading import Lock
+from threading import Lock, get_ident
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from coopradio.blocks import failure
 from coopradio.blocks.node import Node
+from coopradio.control.affinity import share_core
 from coopradio.phy.errors import InputError, JobError
 
 Buffers = Sequence[NDArray[Any]]
@@ -68,6 +69,7 @@ class Block(gr.basic_block):
         self._out_types = [np.dtype(kind) for kind in outputs]
         self.node = node
         self.error: BaseException | None = None
+        self._thread: tuple[int, int] | None = None
         self._handlers: dict[Any, Callable[[Any], None]] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if outputs and bulk and node:
@@ -97,6 +99,7 @@ class Block(gr.basic_block):
 
         def guarded(message: Any) -> None:
             if not self._failed():
+                self._settle()
                 with TURN:
                     self._guard(take_all, message)
 
@@ -113,6 +116,9 @@ class Block(gr.basic_block):
             raise error
 
     def start(self) -> bool:
+        # GNU Radio calls this in the block's own thread. Unless that holds on to its Python state,
+        # each call makes a new one, and maps and unmaps memory for it.
+        self._thread = get_ident(), ctypes.pythonapi.PyGILState_Ensure()
         if self.node:
             self._guard(self.node.enter)
         return True
@@ -123,6 +129,7 @@ class Block(gr.basic_block):
         """GNU Radio's way in. Its own makes a new class for each buffer, which is slow."""
         if self._failed():
             return DONE
+        self._settle()
         limit = self.chunk_items
         reading = [
             _view(*port, limit) for port in zip(inputs, self._in_types, available, strict=False)
@@ -144,7 +151,14 @@ class Block(gr.basic_block):
             if self.node.failure and not self.quiet:
                 failure.announce(self.node.failure)
             self.node.leave()
+        if self._thread and self._thread[0] == get_ident():
+            ctypes.pythonapi.PyGILState_Release(self._thread[1])
+        self._thread = None
         return True
+
+    def _settle(self) -> None:
+        if self.node and not self.node.real_time:
+            share_core()
 
     def _failed(self) -> bool:
         return bool(self.error or (self.node and self.node.failure))

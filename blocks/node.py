@@ -92,8 +92,9 @@ class Node(Station):
     @property
     def failure(self) -> BaseException | None:
         """The first thing that went wrong. All the node's blocks stop once there is one."""
-        links = (self.client, self.controller)
-        return self._failure or next((link.error for link in links if link and link.error), None)
+        client, controller = self.client, self.controller
+        error = self._failure or (client.error if client else None)
+        return error or (controller.error if controller else None)
 
     def fail(self, error: BaseException) -> None:
         self._failure = self._failure or error
@@ -135,5 +136,6 @@ class Node(Station):
 
     def _connect(self, address: str) -> Client:
         if not self.real_time:
-            return Client(self, address, lambda: self.wake(), self._keys)
+            assert self.controller is not None
+            return Client(self, self.controller.endpoint, lambda: self.wake())
         return RealTimeClient(self, address, self.scenario.control.stale_s, self._keys)

@@ -14,8 +14,6 @@ from coopradio.control.messages import (
     AnyMessage,
     Fetch,
     Grant,
-    LinkBody,
-    OutcomeBody,
     PlanBody,
     Poll,
     Push,
@@ -25,7 +23,7 @@ from coopradio.control.messages import (
 from coopradio.control.transport import Endpoint, count_drop
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import LinkReport, Station
+from coopradio.phy.link.station import LinkReport, Outcome, Station
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.adaptation import misfit
 
@@ -48,7 +46,11 @@ class Client:
     _tick: Any = None
 
     def __init__(
-        self, station: Station, address: str, wake: Callable[[], None], keys: Keys | None = None
+        self,
+        station: Station,
+        address: str | Endpoint,
+        wake: Callable[[], None],
+        keys: Keys | None = None,
     ) -> None:
         """`wake` is called, from the client's thread, when there is new `feedback`."""
         self._station, self._wake = station, wake
@@ -56,13 +58,13 @@ class Client:
             "node": station.address,
             "fallback_id": station.network.fallback.id,
         }
-        self._links: deque[LinkBody] = deque()
-        self._outcomes: deque[OutcomeBody] = deque()
-        self._parsed: tuple[PlanBody, Plan | None] | None = None
+        self._links: deque[LinkReport] = deque()
+        self._outcomes: deque[Outcome] = deque()
+        self._fit: Plan | None = None
         self.feedback: deque[Feedback] = deque(maxlen=64)
         self._endpoint = Endpoint(address, False, self._receive, station.counters, keys, self._tick)
         station.on_link.append(self._measured)
-        station.on_outcome.append(lambda outcome: self._outcomes.append(OutcomeBody.of(outcome)))
+        station.on_outcome.append(self._outcomes.append)
         station.on_unknown_plan.append(self._fetch)
         self._endpoint.start()
 
@@ -83,7 +85,7 @@ class Client:
         self._endpoint.close()
 
     def _measured(self, report: LinkReport) -> None:
-        self._links.append(LinkBody.of(report))
+        self._links.append(report)
 
     def _fetch(self, plan_id: int) -> None:
         self._endpoint.send(Fetch(**self._from, plan_id=plan_id))
@@ -91,7 +93,7 @@ class Client:
     def _report(self, clock: int | None) -> Report:
         links = _take(self._links, messages.MAX_LINKS)
         outcomes = _take(self._outcomes, messages.MAX_OUTCOMES)
-        return Report(**self._from, clock=clock, links=links, outcomes=outcomes)
+        return Report.of(links, outcomes, **self._from, clock=clock)
 
     def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
         if not (isinstance(message, Push | Grant) and (plan := self._usable(message.plan))):
@@ -101,16 +103,17 @@ class Client:
             self._wake()
         else:
             self._station.learn(plan)
-            self._endpoint.reply(Ack(**self._from, plan_id=plan.id), route)
+            self._endpoint.send(Ack(**self._from, plan_id=plan.id), route)
 
     def _usable(self, body: PlanBody) -> Plan | None:
-        if self._parsed is None or self._parsed[0] != body:
-            try:
-                plan = body.plan()
-            except InputError:
-                return None
-            self._parsed = body, None if misfit(plan, self._station.network) else plan
-        return self._parsed[1]
+        try:
+            plan = body.plan()
+        except InputError:
+            return None
+        if plan is not self._fit and misfit(plan, self._station.network):
+            return None
+        self._fit = plan
+        return plan
 
 
 class RealTimeClient(Client):
@@ -148,13 +151,13 @@ class RealTimeClient(Client):
         if self._station.address == SOURCE:
             return
         for plan_id in set(_take(self._unknown, len(self._unknown))):
-            self._endpoint.reply(Fetch(**self._from, plan_id=plan_id), [])
-        links = [LinkBody.of(self._newest.pop(sender)) for sender in list(self._newest)]
+            self._endpoint.send(Fetch(**self._from, plan_id=plan_id))
+        links = [self._newest.pop(sender) for sender in list(self._newest)]
         # Outcomes wait for a controller that is away, so that their frames need not go again.
         _take(self._outcomes, len(self._outcomes) - messages.MAX_OUTCOMES)
         outcomes = _take(self._outcomes, messages.MAX_OUTCOMES if self.connected else 0)
-        report = Report(**self._from, links=links, outcomes=outcomes, whole=self.whole)
-        self._endpoint.reply(report, [])
+        report = Report.of(links, outcomes, **self._from, whole=self.whole)
+        self._endpoint.send(report)
 
     def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
         self._heard_at = time.monotonic()

@@ -70,8 +70,13 @@ class Controller:
                 )
                 self._endpoint.start()
             self._users += 1
-            assert self._endpoint is not None
-            return self._endpoint.address
+            return self.endpoint.address
+
+    @property
+    def endpoint(self) -> Endpoint:
+        """While it is open: what a client in this process can connect to."""
+        assert self._endpoint is not None
+        return self._endpoint
 
     def close(self) -> None:
         with self._lock:
@@ -82,9 +87,8 @@ class Controller:
     def _receive(self, message: AnyMessage, route: list[bytes]) -> None:
         if not self.coordinator.admits(message):
             return
-        assert self._endpoint is not None
         assert isinstance(message, FromNode)
         self._routes[message.node] = route
         for node, answer in self.coordinator.handle(message):
             if node in self._routes:
-                self._endpoint.reply(answer, self._routes[node])
+                self.endpoint.send(answer, self._routes[node])

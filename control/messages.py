@@ -1,12 +1,14 @@
 """The control plane's messages: one JSON object to a ZMQ frame. docs/control.md describes each."""
 
-from typing import Annotated, Literal, Self
+from threading import Lock
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome
+from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, from_decibels, to_decibels
 from coopradio.phy.plan import MAX_RELAYS, Combining, Mode, Plan
+from coopradio.phy.recent import Recent
 
 MAX_MESSAGE_BYTES = 2**20
 MAX_LINKS = 16
@@ -58,14 +60,31 @@ class PlanBody(Body):
     spread: bool = False
 
     @classmethod
-    def of(cls, plan: Plan) -> Self:
-        return cls.model_validate({"id": plan.id, **plan.as_dict()})
+    def of(cls, plan: Plan) -> "PlanBody":
+        body, known = _latest.get(plan.id, (None, None))
+        if body is None or known is not plan:
+            body = cls.model_validate({"id": plan.id, **plan.as_dict()})
+            _remember(body, plan)
+        return body
 
     def plan(self) -> Plan:
-        plan = Plan.from_dict(self.model_dump(exclude={"id"}))
-        if plan.id != self.id:
-            raise InputError("A plan does not match its id.")
+        body, plan = _latest.get(self.id, (None, None))
+        if plan is None or body != self:
+            plan = Plan.from_dict(self.model_dump(exclude={"id"}))
+            if plan.id != self.id:
+                raise InputError("A plan does not match its id.")
+            _remember(self, plan)
         return plan
+
+
+_latest: Recent[int, tuple[PlanBody, Plan]] = Recent(8)
+"""A plan comes again and again, and to every node of a process. It is built only once."""
+_latest_lock = Lock()
+
+
+def _remember(body: PlanBody, plan: Plan) -> None:
+    with _latest_lock:
+        _latest.put(body.id, (body, plan))
 
 
 class LinkBody(Body):
@@ -75,12 +94,8 @@ class LinkBody(Body):
         list[Annotated[float, Field(ge=-100, le=200)]], Field(max_length=_MAX_CARRIERS)
     ]
 
-    @classmethod
-    def of(cls, report: LinkReport) -> Self:
-        return cls(sender=report.sender, time=report.time, snr_db=report.decibels().tolist())
-
     def report(self, receiver: int) -> LinkReport:
-        return LinkReport.from_decibels(self.sender, receiver, self.time, self.snr_db)
+        return LinkReport(self.sender, receiver, self.time, from_decibels(self.snr_db))
 
 
 class OutcomeBody(Body):
@@ -88,13 +103,6 @@ class OutcomeBody(Body):
     plan_id: PlanId
     time: Time
     ok: bool
-
-    @classmethod
-    def of(cls, outcome: Outcome) -> Self:
-        header = outcome.header
-        return cls(
-            sequence=header.sequence, plan_id=header.plan_id, time=outcome.time, ok=outcome.ok
-        )
 
 
 class Message(Body):
@@ -120,6 +128,19 @@ class Report(FromNode):
     links: Annotated[list[LinkBody], Field(max_length=MAX_LINKS)] = []
     outcomes: Annotated[list[OutcomeBody], Field(max_length=MAX_OUTCOMES)] = []
     whole: FileId | None = None
+
+    @classmethod
+    def of(cls, links: list[LinkReport], outcomes: list[Outcome], **fields: Any) -> Self:
+        measured = zip(links, to_decibels([link.snr for link in links]).tolist(), strict=True)
+        fields["links"] = [
+            {"sender": link.sender, "time": link.time, "snr_db": snr_db}
+            for link, snr_db in measured
+        ]
+        fields["outcomes"] = [
+            {"sequence": header.sequence, "plan_id": header.plan_id, "time": time, "ok": ok}
+            for header, time, _, ok in outcomes
+        ]
+        return cls.model_validate(fields)
 
 
 class Poll(FromNode):
@@ -173,8 +194,10 @@ AnyMessage = Report | Poll | Ack | Fetch | Push | Grant | Receipt
 _PARSER: TypeAdapter[AnyMessage] = TypeAdapter(Annotated[AnyMessage, Field(discriminator="kind")])
 
 
-def encode(message: Message) -> bytes:
-    return message.model_dump_json(exclude_none=True).encode()
+def encode(message: Message, session: int, serial: int) -> bytes:
+    """A message that has no session or serial yet, with these."""
+    fields = message.model_dump_json(exclude_none=True)[1:]
+    return f'{{"session":{session},"serial":{serial},{fields}'.encode()
 
 
 def decode(data: bytes) -> AnyMessage | None:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
+from coopradio.phy.channel.cadence import Cadence
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.addressing import address, can_share, usable_plan
-from coopradio.phy.link.cadence import Cadence
 from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import timetable

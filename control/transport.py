@@ -1,20 +1,23 @@
 """A ZMQ socket with a thread of its own, so that no DSP thread ever waits on the network."""
 
 import secrets
+import select
 import time
-from collections import Counter, deque
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import count
 from math import inf
-from threading import Lock, Thread
+from socket import socketpair
+from threading import Lock, Thread, get_ident
+from typing import Any, cast
 
 import zmq
 from zmq.utils import z85
-from zmq.utils.monitor import recv_monitor_message
 
 from coopradio.control import messages
 from coopradio.control.addresses import control_address
+from coopradio.control.affinity import share_core
 from coopradio.control.keys import Keys
 from coopradio.control.messages import MAX_MESSAGE_BYTES, AnyMessage, Message
 from coopradio.phy.errors import InputError
@@ -24,6 +27,9 @@ TICK_S = 0.025
 _QUEUE_MESSAGES = 10_000
 _RETRY_S = 0.5
 _SESSIONS_KEPT = 256
+_LOCAL = "inproc://controller"
+# As plain integers, since operations on ZMQ's flags are slow.
+_NOW, _MORE_NOW, _READABLE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 # Up to here an oversize message can be counted. Beyond, ZMQ hangs up without reading it.
 _HANG_UP_BYTES = 2 * MAX_MESSAGE_BYTES
 _REFUSALS = (
@@ -38,9 +44,14 @@ def count_drop(counters: Counter[str], cause: str) -> None:
     counters[f"messages_{cause}"] += 1
 
 
+def _readable(socket: "zmq.Socket[bytes]") -> bool:
+    return bool(cast(int, socket.get(zmq.EVENTS)) & _READABLE)
+
+
 class Endpoint:
     """Binds a ROUTER or connects a DEALER. It numbers what it sends, and vets what it gets.
 
+    peer     an address, or a bound Endpoint of this process, which is reached without TCP
     receive  is called with each good message, and on a ROUTER the route back to its sender
     tick     is called every TICK_S. With one, nothing is queued for a peer that is away
 
@@ -49,24 +60,26 @@ class Endpoint:
 
     def __init__(
         self,
-        address: str,
+        peer: "str | Endpoint",
         bind: bool,
         receive: Callable[[AnyMessage, list[bytes]], None],
         counters: Counter[str],
         keys: Keys | None = None,
         tick: Callable[[], None] | None = None,
     ) -> None:
-        address = control_address(address, keys is not None, bind)
+        self._guest = isinstance(peer, Endpoint)
+        address = _LOCAL if isinstance(peer, Endpoint) else control_address(peer, bool(keys), bind)
         self.error: BaseException | None = None
         self._bind, self._receive, self._counters = bind, receive, counters
-        self._keys, self._tick = keys, tick
+        self._keys, self._tick = None if self._guest else keys, tick
         self._target, self._retry_at = address, inf
         self._session, self._serials = secrets.randbits(48), count()
         self._newest: Recent[int, int] = Recent(_SESSIONS_KEPT)
-        self._outbox: deque[Message | None] = deque(maxlen=_QUEUE_MESSAGES)
-        self._context = zmq.Context()
+        self._context: zmq.Context[Any] = (
+            peer._context if isinstance(peer, Endpoint) else zmq.Context()
+        )
         self._context.setsockopt(zmq.LINGER, 0)
-        self._readers: dict[zmq.Socket[bytes], Callable[[], None]] = {}
+        self._readers: dict[zmq.Socket[bytes], Callable[[list[bytes]], None]] = {}
         try:
             self._open(address)
         except zmq.ZMQError as error:
@@ -75,33 +88,42 @@ class Endpoint:
                 f"Cannot use {address}: {error.strerror}. Choose another address or port."
             ) from None
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-        self._lock = Lock()
+        if bind:
+            self._socket.bind(_LOCAL)
+        self._ear, self._bell = socketpair()
+        self._bell.setblocking(False)
+        # A ZMQ socket may pass between threads, but only one may use it at a time.
+        self._lock, self._closing = Lock(), False
         self._thread = Thread(target=self._serve, name=f"control {self.address}", daemon=True)
 
     def start(self) -> None:
         self._thread.start()
 
-    def send(self, message: Message | None) -> None:
-        """Queue a message for a DEALER's peer, from any thread. None ends the thread."""
-        with self._lock:
-            if not self._bell.closed and self.error is None:
-                self._outbox.append(message)
-                self._bell.send(b"")
-
-    def reply(self, message: Message, route: list[bytes]) -> None:
-        """Send at once, or never. Only `receive` and `tick` may call this."""
-        stamp = {"session": self._session, "serial": next(self._serials)}
-        try:
-            frame = messages.encode(message.model_copy(update=stamp))
-            self._socket.send_multipart([*route, frame], zmq.NOBLOCK)
-        except zmq.Again:
-            return
+    def send(self, message: Message, route: Sequence[bytes] = ()) -> None:
+        """Send at once, or never. Any thread may call this, and it does not wait."""
+        with self._lock, suppress(zmq.Again, BlockingIOError):
+            if self._closing:
+                return
+            frame = messages.encode(message, self._session, next(self._serials))
+            try:
+                for part in route:
+                    self._socket.send(part, _MORE_NOW)
+                self._socket.send(frame, _NOW)
+            finally:
+                # Using a socket clears its signal, even if a message is waiting.
+                if get_ident() != self._thread.ident and _readable(self._socket):
+                    self._bell.send(b"\0")
 
     def close(self) -> None:
-        self.send(None)
-        self._thread.join()
         with self._lock:
-            self._socket.disable_monitor()
+            self._closing = True
+        self._bell.close()
+        self._thread.join()
+        self._ear.close()
+        self._socket.disable_monitor()
+        for socket in self._readers:
+            socket.close()
+        if not self._guest:
             self._context.destroy()
 
     def _open(self, address: str) -> None:
@@ -121,38 +143,47 @@ class Endpoint:
             self._readers[self._door] = self._admit
         elif keys:
             socket.curve_serverkey = keys.peer
-        self._monitor = socket.get_monitor_socket(_REFUSALS)
-        self._ear, self._bell = context.socket(zmq.PULL), context.socket(zmq.PUSH)
-        self._bell.sndhwm = 0
-        self._ear.bind("inproc://bell")
-        self._bell.connect("inproc://bell")
-        self._readers |= {socket: self._read, self._monitor: self._count_refusal}
+        monitor = socket.get_monitor_socket(_REFUSALS, f"inproc://monitor-{self._session}")
+        self._readers |= {socket: self._read, monitor: self._count_refusal}
         (socket.bind if self._bind else socket.connect)(address)
 
     def _serve(self) -> None:
-        poller, ticked = zmq.Poller(), 0.0
-        for socket in (*self._readers, self._ear):
-            poller.register(socket, zmq.POLLIN)
+        # ZMQ's own poller would be using the socket all the while that it waits.
+        poller, ticked = select.poll(), 0.0
+        sockets = {socket.fileno(): socket for socket in self._readers}
+        for descriptor in (*sockets, self._ear.fileno()):
+            poller.register(descriptor, select.POLLIN)
+        signalled, wait_ms = set(self._readers), 1000 * TICK_S if self._tick else None
         try:
-            while True:
-                for socket, _ in poller.poll(int(1000 * TICK_S) if self._tick else None):
-                    if socket is not self._ear:
-                        self._readers[socket]()
-                        continue
-                    socket.recv()
-                    while self._outbox:
-                        if (message := self._outbox.popleft()) is None:
-                            return
-                        self.reply(message, [])
+            while not self._closing:
                 if self._tick and time.monotonic() - ticked >= TICK_S:
                     ticked = time.monotonic()
                     self._retry(ticked)
                     self._tick()
+                    signalled.add(self._socket)
+                # One that gave a message may have more, and will not signal again.
+                signalled = {socket for socket in signalled if self._take_one(socket)}
+                for descriptor, _ in poller.poll(0 if signalled else wait_ms):
+                    if descriptor not in sockets:
+                        self._ear.recv(4096)
+                    signalled.add(sockets.get(descriptor, self._socket))
         except Exception as error:
             self.error = error
 
-    def _read(self) -> None:
-        *route, frame = self._socket.recv_multipart()
+    def _take_one(self, socket: "zmq.Socket[bytes]") -> bool:
+        with self._lock:
+            if not _readable(socket):
+                return False
+            frames = [socket.recv()]
+            while socket.get(zmq.RCVMORE):
+                frames.append(socket.recv())
+        if not self._tick:
+            share_core()
+        self._readers[socket](frames)
+        return True
+
+    def _read(self, frames: list[bytes]) -> None:
+        *route, frame = frames
         if len(frame) > MAX_MESSAGE_BYTES:
             count_drop(self._counters, "oversize")
         elif len(route) != self._bind or (message := messages.decode(frame)) is None:
@@ -170,15 +201,14 @@ class Endpoint:
         self._newest.put(message.session, message.serial)
         return False
 
-    def _admit(self) -> None:
+    def _admit(self, frames: list[bytes]) -> None:
         """Answer ZMQ's question whether a peer's key is ours (ZeroMQ RFC 27)."""
         assert self._keys is not None
-        version, request, *_, key = self._door.recv_multipart()
+        version, request, *_, key = frames
         status = b"200" if key == z85.decode(self._keys.peer) else b"400"
         self._door.send_multipart([version, request, status, b"", b"", b""])
 
-    def _count_refusal(self) -> None:
-        recv_monitor_message(self._monitor)
+    def _count_refusal(self, frames: list[bytes]) -> None:
         self._counters["connections_refused"] += 1
         if not self._bind:
             self._retry_at = min(self._retry_at, time.monotonic() + _RETRY_S)
@@ -187,6 +217,7 @@ class Endpoint:
         """ZMQ gives up on a peer that refused it, though that may come back with the right keys."""
         if now >= self._retry_at:
             self._retry_at = inf
-            with suppress(zmq.ZMQError):
-                self._socket.disconnect(self._target)
-            self._socket.connect(self._target)
+            with self._lock:
+                with suppress(zmq.ZMQError):
+                    self._socket.disconnect(self._target)
+                self._socket.connect(self._target)

@@ -4,13 +4,15 @@ Coded bits are dealt round the loaded carriers like cards, `stride` carriers apa
 carrier is full. Neighbouring bits so meet unrelated fades, and strong and weak places in a label.
 """
 
+from functools import cache
 from math import gcd
 
 import numpy as np
 
-from coopradio.phy.kernel import Bits, Indices
+from coopradio.phy.kernel import Bits, Indices, kernel
 
 
+@cache
 def spreading_stride(carriers: int) -> int:
     """The stride nearest the golden section that visits every carrier.
 
@@ -21,18 +23,21 @@ def spreading_stride(carriers: int) -> int:
     return min(usable, key=lambda stride: abs(stride - 0.382 * carriers), default=1)
 
 
+@kernel
 def bit_order(bits: Bits, stride: int) -> Indices:
     """For each place in the carriers' labels, the coded bit that it holds.
 
     >>> bit_order(np.array([1, 0, 2, 1], np.uint8), stride=2).tolist()
     [0, 2, 3, 1]
     """
-    counts = bits[bits > 0].astype(np.int64)
-    turns = np.arange(len(counts))
-    visited = turns * stride % len(counts)
-    count, first = counts[visited], (np.cumsum(counts) - counts)[visited]
-    rounds = np.arange(counts.max(initial=0))[:, None]
-    places = (first + (rounds + turns) % count)[rounds < count]
-    order = np.empty_like(places)
-    order[places] = np.arange(len(places))
+    firsts, counts, loaded, place = np.empty_like(bits, np.int64), bits.copy(), 0, 0
+    for count in bits:
+        firsts[loaded], counts[loaded] = place, count
+        loaded, place = loaded + (count > 0), place + count
+    order, dealt = np.empty(place, np.int64), 0
+    for round_ in range(int(bits.max())):
+        for turn in range(loaded):
+            k = turn * stride % loaded
+            if round_ < counts[k]:
+                order[firsts[k] + (round_ + turn) % counts[k]], dealt = dealt, dealt + 1
     return order

@@ -20,6 +20,7 @@ from coopradio.phy.loading import Loading
 MAX_RELAYS = 8
 MAX_POWER = 1e30
 PLAN_ID_BYTES = 3
+_BIT_COUNTS = set(range(MAX_BITS + 1))
 
 Mode = Literal["af", "df", "df-crc", "df-snr"]
 Combining = Literal["mrc", "weighted", "relayed"]
@@ -155,10 +156,8 @@ class Plan:
                 f"Relay {forwarding.relay} has {len(forwarding.power)} powers, "
                 f"but the plan has {len(self.power)} carriers."
             )
-        if (
-            forwarding.bits is None
-            and forwarding.power[forwarding.from_source(self.bits) == 0].any()
-        ):
+        unloaded = forwarding.from_source(self.bits) == 0
+        if forwarding.bits is None and np.count_nonzero(forwarding.power[unloaded]):
             raise InputError(f"Relay {forwarding.relay} has power on a carrier with no bits.")
 
     def forwardings(self) -> Iterator[tuple[int, Forwarding]]:
@@ -259,15 +258,15 @@ def _frozen(values: ArrayLike, dtype: type) -> NDArray[Any]:
 
 def _power(values: ArrayLike) -> Reals:
     power = _frozen(np.add(values, 0.0), np.float64)  # adding turns −0.0 into 0.0
-    if power.ndim != 1 or not ((power >= 0) & (power <= MAX_POWER)).all():
+    if power.ndim != 1 or np.count_nonzero((power >= 0) & (power <= MAX_POWER)) < len(power):
         raise InputError(f"A plan needs one power for each carrier, from 0 to {MAX_POWER:g}.")
     return power
 
 
 def _bits(values: ArrayLike, power: Reals) -> Bits:
     bits = np.asarray(values)
-    if bits.shape != power.shape or ((bits < 0) | (bits > MAX_BITS) | (bits % 1 != 0)).any():
+    if bits.shape != power.shape or not set(bits.tolist()) <= _BIT_COUNTS:
         raise InputError(f"A plan needs a whole number of bits, 0 to {MAX_BITS}, for each carrier.")
-    if not bits.any() or ((bits > 0) != (power > 0)).any():
+    if not np.count_nonzero(bits) or np.count_nonzero((bits > 0) != (power > 0)):
         raise InputError("A plan needs some bits, and power on exactly the carriers that have any.")
     return _frozen(bits, np.uint8)

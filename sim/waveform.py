@@ -7,12 +7,20 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 from collections import Counter
 from math import ceil, inf
 
+from coopradio.phy.channel.cadence import Cadence
 from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.addressing import Frame, address, usable_plan
-from coopradio.phy.link.cadence import Cadence
 from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.scoring import Score, known_payload
-from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, Reception, Station
+from coopradio.phy.link.station import (
+    DESTINATION,
+    LinkReport,
+    Outcome,
+    Reception,
+    Station,
+    from_decibels,
+    to_decibels,
+)
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.ofdm.header import SEQUENCES, Header
 from coopradio.phy.planning import Network, Planner
@@ -70,7 +78,7 @@ def _warm_up_bursts(scenario: Scenario) -> int:
 
 def _as_sent(report: LinkReport) -> LinkReport:
     """A report as the controller would receive it."""
-    return LinkReport.from_decibels(report.sender, report.receiver, report.time, report.decibels())
+    return report._replace(snr=from_decibels(to_decibels(report.snr)))
 
 
 class _Trial:

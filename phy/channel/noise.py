@@ -11,7 +11,7 @@ from coopradio.phy.channel.propagation import BLOCK_SAMPLES
 from coopradio.phy.kernel import Complexes, Floats, kernel
 from coopradio.phy.series import cos_sin, log
 
-_BATCH_SAMPLES = 32 * BLOCK_SAMPLES  # keeps the random words in the cache
+_BATCH_SAMPLES = 128 * BLOCK_SAMPLES  # keeps the random words in the cache
 
 
 def add_noise(samples: Complexes, power: float, rng: np.random.Generator) -> None:

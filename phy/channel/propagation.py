@@ -104,25 +104,20 @@ class Propagation:
 
         `samples` is the transmitter's stream from `first_input` on. The rest of it counts as zero.
         """
-        source = samples.view(np.float32)
+        source, link, taps = samples.view(np.float32), self.link, self._memory + TAPS
+        origin = first_input + self._memory + REACH_SAMPLES - 1
         for start in range(0, len(out), _BATCH_SAMPLES):
-            batch = out[start : start + _BATCH_SAMPLES]
-            first = first_output + start
-            edges = np.arange(first, first + len(batch) + 1, self._step)
-            whole, fractions = np.divmod(edges * self._drift - self.link.delay_samples, 1)
-            # Where in `samples` the first tap of each edge's filter falls.
-            starts = edges + whole.astype(np.int64)
-            starts -= first_input + self._memory + REACH_SAMPLES - 1
-            sounding = _sounding(source, starts, self._step, self._memory + TAPS)
-            if not len(sounding):
-                continue
-            filters = self._fixed
-            if filters is None:
-                filters = np.zeros((len(edges), 2, self._memory + TAPS), np.float32)
-                filters[sounding] = self._filters(edges[sounding], fractions[sounding])
-            gain, offset = float(self.link.gain), float(self.link.offset)
-            target = batch.view(np.float32)
-            _cross_fade(source, starts, filters, self._carrier, gain, offset, first, target)
+            target, first = out[start : start + _BATCH_SAMPLES], first_output + start
+            starts, rows, times, fractions = _edges(
+                source, origin, first, len(target), self._step, self._drift,
+                float(link.delay_samples), taps,
+            )  # fmt: skip
+            if len(times):
+                filters = self._filters(times, fractions) if self._fixed is None else self._fixed
+                _cross_fade(
+                    source, starts, rows, filters, self._fixed is None, self._carrier,
+                    float(link.gain), float(link.offset), first, target.view(np.float32),
+                )  # fmt: skip
 
     def _filters(self, times: ArrayLike, fractions: Reals) -> Floats:
         gains = self.link.fading.gains(times)
@@ -152,25 +147,46 @@ def whole_blocks(samples: int) -> int:
 
 
 @kernel
-def _sounding(samples: Floats, starts: Indices, step: int, taps: int) -> Indices:
-    """The edges whose filters meet anything but zeros in the step before or the step after."""
-    edges = np.empty(len(starts), np.int64)
-    count = 0
-    for edge, start in enumerate(starts):
-        span = samples[2 * max(0, start - step) : 2 * max(0, start + step + taps)]
-        sounding = False
+def _edges(
+    samples: Floats,
+    origin: int,
+    first: int,
+    count: int,
+    step: int,
+    drift: float,
+    delay: float,
+    taps: int,
+) -> tuple[Indices, Indices, Reals, Reals]:
+    """For each edge of `count` outputs from `first`: where in `samples` its first tap falls, and
+    the row of its filter, or −1 if that would meet only zeros in the steps on either side.
+    Then for each row: the edge's time, and its fraction of a sample."""
+    edges, sounding = count // step + 1, 0
+    starts, rows = np.empty(edges, np.int64), np.full(edges, -1)
+    times, fractions = np.empty(edges), np.empty(edges)
+    for edge in range(edges):
+        time = first + edge * step
+        slip = time * drift - delay
+        starts[edge] = start = time + math.floor(slip) - origin
+        span, loud = samples[2 * max(0, start - step) : 2 * max(0, start + step + taps)], False
         for n in range(len(span)):
-            sounding |= span[n] != 0
-        edges[count] = edge
-        count += sounding
-    return edges[:count]
+            loud |= span[n] != 0
+        if loud:
+            rows[edge], times[sounding], fractions[sounding] = (
+                sounding,
+                time,
+                slip - math.floor(slip),
+            )
+            sounding += 1
+    return starts, rows, times[:sounding], fractions[:sounding]
 
 
 @kernel
 def _cross_fade(
     samples: Floats,
     starts: Indices,
+    rows: Indices,
     filters: Floats,
+    changing: bool,
     carrier: Floats,
     gain: float,
     offset: float,
@@ -179,16 +195,18 @@ def _cross_fade(
 ) -> None:
     """Filter, cross-fade and rotate each step. `samples` and `out` hold I and Q in turn."""
     step = carrier.shape[1]
-    sides = min(2, len(filters))  # a link that never changes has one filter
+    sides = 1 + changing  # a link that never changes has one filter
     window = np.empty((2, step + filters.shape[2] - 1), np.float32)
     heard = np.empty((2, 2, step), np.float32)
     for s in range(len(starts) - 1):
+        if rows[s] < 0 and rows[s + 1] < 0:
+            continue
         sounding = False
         for side in range(sides):
             heard[side] = 0
-            if _split(samples, starts[s + side] - side * step, window):
+            if rows[s + side] >= 0 and _split(samples, starts[s + side] - side * step, window):
                 sounding = True
-                _correlate(window, filters[(s + side) * (sides - 1)], heard[side])
+                _correlate(window, filters[rows[s + side] * changing], heard[side])
         if not sounding:
             continue
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
-from typing import Generic, Self, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,8 +32,7 @@ def node_name(address: int) -> str:
     return names.get(address, f"relay {address - 1}")
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class LinkReport:
+class LinkReport(NamedTuple):
     """Each data carrier's linear SNR at reference power, in a burst that ended at sample `time`."""
 
     sender: int
@@ -41,13 +40,15 @@ class LinkReport:
     time: int
     snr: Floats
 
-    def decibels(self) -> Reals:
-        """The SNRs as the control plane carries them, in hundredths of a decibel."""
-        return (10 * np.log10(np.clip(self.snr.astype(np.float64), 1e-10, 1e20))).round(2)
 
-    @classmethod
-    def from_decibels(cls, sender: int, receiver: int, time: int, snr_db: ArrayLike) -> Self:
-        return cls(sender, receiver, time, (10 ** (np.asarray(snr_db) / 10)).astype(np.float32))
+def to_decibels(snr: ArrayLike) -> Reals:
+    """SNRs as the control plane carries them, in hundredths of a decibel."""
+    bounded = np.minimum(np.maximum(np.array(snr, np.float64), 1e-10), 1e20)
+    return np.rint(1000 * np.log10(bounded)) / 100
+
+
+def from_decibels(snr_db: ArrayLike) -> Floats:
+    return (10 ** (np.asarray(snr_db) / 10)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -61,8 +62,7 @@ class Reception:
     combined: Combined
 
 
-@dataclass(frozen=True, slots=True)
-class Outcome:
+class Outcome(NamedTuple):
     """A decoded frame. Its payload is to be trusted only if `ok`."""
 
     header: Header

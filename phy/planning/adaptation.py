@@ -44,8 +44,8 @@ class Adaptation:
         """Credit a frame to the latest decision for its plan."""
         for back, past in enumerate(reversed(self._history), start=1):
             if past.plan.id == plan_id:
-                tally = replace(past, arrived=past.arrived + ok, failed=past.failed + (not ok))
-                self._history[-back] = tally
+                tally = past.arrived + ok, past.failed + (not ok)
+                self._history[-back] = Decision(past.state, past.plan, *tally)
                 return
 
     def hear(self, report: LinkReport) -> None:
@@ -100,10 +100,10 @@ class Adaptation:
 def channel_state(snr: Mapping[Pair, Reals], network: Network) -> ChannelState:
     """The state from each link's SNRs by (sender, receiver). A missing link is dead."""
     carriers, relays = network.grid.data_carriers, range(1, network.relays + 1)
+    dead = np.zeros(carriers)
 
     def rows(links: list[Pair]) -> Reals:
-        found = [snr.get(link, np.zeros(carriers)) for link in links]
-        return np.reshape(found, (len(links), carriers))
+        return np.array([snr.get(link, dead) for link in links]).reshape(len(links), carriers)
 
     return ChannelState(
         rows([(SOURCE, DESTINATION)])[0],

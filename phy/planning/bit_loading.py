@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coopradio.phy.kernel import Indices, Reals
+from coopradio.phy.kernel import Indices, Reals, kernel
 
 
 def greedy_steps(cost: Reals, steps: int) -> Indices:
@@ -15,16 +15,23 @@ def greedy_steps(cost: Reals, steps: int) -> Indices:
     >>> greedy_steps(np.array([[1.0, 2.0, 9.0], [5.0, 10.0, np.inf]]), 3).tolist()
     [2, 1, 0]
     """
+    prices = cost.copy()
     with np.errstate(invalid="ignore"):
-        prices = np.maximum.accumulate(np.diff(cost, axis=0, prepend=0), axis=0).ravel()
-    cheapest = np.argsort(prices, kind="stable")[:steps]
+        prices[1:] -= cost[:-1]
+        prices = np.maximum.accumulate(prices, axis=0).ravel()
+    cheapest = prices.argsort(kind="stable")[:steps]
     affordable = cheapest[np.isfinite(prices[cheapest])]
     return np.bincount(affordable % cost.shape[1], minlength=cost.shape[1])
 
 
+@kernel
 def after_steps(table: Reals, steps: Indices) -> Reals:
     """Each carrier's entry in a table laid out like `cost`, or 0 where it took no step."""
-    return np.where(steps > 0, table[steps - 1, np.arange(len(steps))], 0.0)
+    entries = np.zeros(len(steps))
+    for k in range(len(steps)):
+        if steps[k] > 0:
+            entries[k] = table[steps[k] - 1, k]
+    return entries
 
 
 def shortfall_note(carried: int, wanted: int) -> tuple[str, ...]:

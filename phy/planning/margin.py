@@ -1,20 +1,30 @@
 """Bit and power loading with one relay, for the least power at a target error rate (Ma 2008)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
 from coopradio.phy.constellation import MAX_BITS, required_snr
 from coopradio.phy.errors import InputError
-from coopradio.phy.kernel import Indices
+from coopradio.phy.kernel import Reals, kernel
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import Forwarding, Mode, Plan
-from coopradio.phy.planning import power_split
 from coopradio.phy.planning.bit_loading import after_steps, greedy_steps, shortfall_note
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
+from coopradio.phy.planning.power_split import (
+    amplified_fixed,
+    amplified_flexible,
+    cheaper,
+    decoded_fixed,
+    decoded_flexible,
+    direct,
+    ideal_selection_source,
+)
 
 _STEP_BITS = 2
+_FLEXIBLE = 0.0  # as a power ratio
 
 
 @dataclass(frozen=True)
@@ -64,14 +74,12 @@ class Margin(Planner):
             )
 
     def plan(self, state: ChannelState, network: Network) -> Plan | None:
-        levels = np.arange(_STEP_BITS, self.max_bits + 1, _STEP_BITS)[:, None]
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            source, relay = self._powers(levels, state.lowered(self.margin_db), network.peak_power)
+        source, relay = self._powers(state, float(network.peak_power))
         wanted = self.total_bits or min(
             network.fallback.loading.bits_per_symbol, len(state.sd) * self.max_bits
         )
         steps = greedy_steps(source + relay, -(-wanted // _STEP_BITS))
-        if not steps.any():
+        if not (carried := _STEP_BITS * int(steps.sum())):
             return None
         mode: Mode = "af" if self.rule == "af" else "df-snr"
         forwarding = Forwarding(
@@ -81,30 +89,61 @@ class Margin(Planner):
             network.fallback.code,
             (_STEP_BITS * steps).astype(np.uint8),
             after_steps(source, steps),
-            slots=[[forwarding]] if forwarding.power.any() else [],
-            notes=shortfall_note(_STEP_BITS * int(steps.sum()), wanted),
+            slots=[[forwarding]] if np.count_nonzero(forwarding.power) else [],
+            notes=shortfall_note(carried, wanted),
         )
 
-    def _powers(self, levels: Indices, state: ChannelState, peak: float) -> power_split.Split:
-        """Source and relay power for each number of bits (rows) on each carrier (columns)."""
-        snr, a = required_snr(levels, self.target_ser), state.sd
-        direct = power_split.direct(snr, a, peak)
-        if not (state.sr.any() and state.rd.any()):
-            return direct
-        b, c = state.sr[0], state.rd[0]
+    def _powers(self, state: ChannelState, peak: float) -> Reals:
+        """Source and relay power, by step of bits and by carrier: (2, steps, carriers)."""
+        weaker, snr = 10 ** (-self.margin_db / 10), _targets(self.max_bits, self.target_ser)
+        a = state.sd * weaker
+        if not (np.count_nonzero(state.sr) and np.count_nonzero(state.rd)):
+            return _amplified(snr, a, 0 * a, 0 * a, _FLEXIBLE, peak)
+        b, c = state.sr[0] * weaker, state.rd[0] * weaker
+        ratio = _FLEXIBLE if self.power_ratio == "flexible" else float(self.power_ratio)
         if self.rule == "af":
-            if self.power_ratio != "flexible":
-                return power_split.amplified_fixed(snr, a, b, c, self.power_ratio, peak)
-            return power_split.cheaper(direct, power_split.amplified_flexible(snr, a, b, c, peak))
+            return _amplified(snr, a, b, c, ratio, peak)
 
         # Half of the errors are allowed to the relay, and half to the combined copies.
-        snr = required_snr(levels, self.target_ser / 2)
+        shared = _targets(self.max_bits, self.target_ser / 2)
         if self.rule == "osls":
-            least = snr / b
+            with np.errstate(divide="ignore", over="ignore"):
+                least = shared[:, None] / b
         else:
-            least = (
-                power_split.ideal_selection_source(a, b, self.target_ser / 2) * (2**levels - 1) / 3
-            )
-        if self.power_ratio != "flexible":
-            return power_split.decoded_fixed(snr, least, a, c, self.power_ratio, peak)
-        return power_split.cheaper(direct, power_split.decoded_flexible(snr, least, a, c, peak))
+            sizes = (2.0 ** np.arange(_STEP_BITS, self.max_bits + 1, _STEP_BITS)[:, None] - 1) / 3
+            least = ideal_selection_source(a, b, self.target_ser / 2) * sizes
+        return _decoded(snr, shared, least, a, c, ratio, peak)
+
+
+@lru_cache(maxsize=16)
+def _targets(max_bits: int, ser: float) -> Reals:
+    """The SNR that each step of bits needs."""
+    return required_snr(np.arange(_STEP_BITS, max_bits + 1, _STEP_BITS), ser)
+
+
+@kernel
+def _amplified(snr: Reals, a: Reals, b: Reals, c: Reals, ratio: float, peak: float) -> Reals:
+    powers = np.empty((2, len(snr), len(a)))
+    for n, k in np.ndindex(powers.shape[1:]):
+        if ratio == _FLEXIBLE:
+            relayed = amplified_flexible(snr[n], a[k], b[k], c[k], peak)
+            split = cheaper(direct(snr[n], a[k], peak), relayed)
+        else:
+            split = amplified_fixed(snr[n], a[k], b[k], c[k], ratio, peak)
+        powers[0, n, k], powers[1, n, k] = split
+    return powers
+
+
+@kernel
+def _decoded(
+    snr: Reals, shared: Reals, least: Reals, a: Reals, c: Reals, ratio: float, peak: float
+) -> Reals:
+    powers = np.empty((2, len(snr), len(a)))
+    for n, k in np.ndindex(powers.shape[1:]):
+        if ratio == _FLEXIBLE:
+            relayed = decoded_flexible(shared[n], least[n, k], a[k], c[k], peak)
+            split = cheaper(direct(snr[n], a[k], peak), relayed)
+        else:
+            split = decoded_fixed(shared[n], least[n, k], a[k], c[k], ratio, peak)
+        powers[0, n, k], powers[1, n, k] = split
+    return powers

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coopradio.phy.kernel import Indices, Reals, kernel
-from coopradio.phy.planning import power_split
 from coopradio.phy.planning.planner import ChannelState
+from coopradio.phy.planning.power_split import cheaper, decoded_flexible, direct
 
 
 class Routes(NamedTuple):
@@ -21,17 +21,29 @@ class Routes(NamedTuple):
     relay: Indices
     carrier: Indices
 
-    def powers(self, snr: Reals, state: ChannelState, peak: float) -> power_split.Split:
+    def powers(self, snr: Reals, state: ChannelState, peak: float) -> Reals:
         """Source and relay power after each step (rows) on each source carrier (columns)."""
         b = state.sr[self.relay, np.arange(len(state.sd))]
         return least_powers(snr[:, None], state.sd, b, state.rd[self.relay, self.carrier], peak)
 
 
-def least_powers(snr: Reals, a: Reals, b: Reals, c: Reals, peak: float) -> power_split.Split:
-    """Direct (eq. 3), or so that both the relay and the combined copies reach `snr` (eqs. 4, 5)."""
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        relayed = power_split.decoded_flexible(snr, snr / b, a, c, peak)
-        return power_split.cheaper(power_split.direct(snr, a, peak), relayed)
+def least_powers(snr: Reals, a: Reals, b: Reals, c: Reals, peak: float) -> Reals:
+    """Direct (eq. 3), or so that both the relay and the combined copies reach `snr` (eqs. 4, 5).
+
+    The result is the source's power and the relay's, each in the arguments' common shape.
+    """
+    given = np.array(np.broadcast_arrays(snr, a, b, c), np.float64)
+    return _least_powers(given.reshape(4, -1), float(peak)).reshape(2, *given.shape[1:])
+
+
+@kernel
+def _least_powers(given: Reals, peak: float) -> Reals:
+    powers = np.empty((2, given.shape[1]))
+    for n in range(given.shape[1]):
+        snr, a, b, c = given[0, n], given[1, n], given[2, n], given[3, n]
+        relayed = decoded_flexible(snr, snr / b, a, c, peak)
+        powers[0, n], powers[1, n] = cheaper(direct(snr, a, peak), relayed)
+    return powers
 
 
 @kernel

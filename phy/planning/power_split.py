@@ -2,49 +2,66 @@
 
 a, b and c are the SD, SR and RD SNRs at unit power, and γ is the SNR that the target needs. Each
 function returns (source power, relay power), infinite where nothing within `peak` will do.
-Callers ignore division by zero: a dead link simply costs infinite power.
+They are for kernels, where division by zero is no error: a dead link costs infinite power.
 """
 
 import math
 
 import numpy as np
 
-from coopradio.phy.kernel import Reals, kernel
+from coopradio.phy.kernel import Reals, inlined, kernel
 
-Split = tuple[Reals, Reals]
+Split = tuple[float, float]
 
 
-def direct(snr: Reals, a: Reals, peak: float) -> Split:
+@inlined
+def _root(square: float, linear: float, constant: float) -> float:
+    """The positive x with square·x² + linear·x = constant, with no cancellation."""
+    root = math.sqrt(linear * linear + 4 * square * constant)
+    return 2 * constant / (linear + root) if linear > 0 else (root - linear) / (2 * square)
+
+
+@inlined
+def _within(source: float, relay: float, peak: float) -> Split:
+    # A power that was solved for at the peak may exceed it by a rounding error. NaN fails.
+    if source <= peak * (1 + 1e-9) and relay <= peak * (1 + 1e-9):
+        return min(source, peak), min(relay, peak)
+    return math.inf, math.inf
+
+
+@inlined
+def direct(snr: float, a: float, peak: float) -> Split:
     """With no relay (eq. 24)."""
-    source = snr / a
-    return _within(source, np.zeros_like(source), peak)
+    return _within(snr / a, 0.0, peak)
 
 
+@inlined
 def cheaper(first: Split, second: Split) -> Split:
     """Whichever costs less, and the first on a tie."""
-    take_first = first[0] + first[1] <= second[0] + second[1]
-    return np.where(take_first, first[0], second[0]), np.where(take_first, first[1], second[1])
+    return first if first[0] + first[1] <= second[0] + second[1] else second
 
 
-def decoded_flexible(snr: Reals, least_source: Reals, a: Reals, c: Reals, peak: float) -> Split:
+@inlined
+def decoded_flexible(snr: float, least_source: float, a: float, c: float, peak: float) -> Split:
     """Meet a·εs + c·εr ≥ γ (eq. 22), with εs high enough for the relay to detect.
 
     The node with the better link to the destination pays, as far as the peak allows.
     """
-    wanted = np.where(a > c, np.minimum(snr / a, peak), (snr - c * peak) / a)
-    source = np.fmax(least_source, wanted)
-    return _within(source, np.maximum((snr - a * source) / c, 0), peak)
+    source = np.fmax(least_source, min(snr / a, peak) if a > c else (snr - c * peak) / a)
+    return _within(source, np.maximum((snr - a * source) / c, 0.0), peak)
 
 
+@inlined
 def decoded_fixed(
-    snr: Reals, least_source: Reals, a: Reals, c: Reals, ratio: float, peak: float
+    snr: float, least_source: float, a: float, c: float, ratio: float, peak: float
 ) -> Split:
     """The same with εr = ratio·εs (eqs. 26 and 37)."""
     source = np.maximum(least_source, snr / (a + ratio * c))
     return _within(source, ratio * source, peak)
 
 
-def amplified_flexible(snr: Reals, a: Reals, b: Reals, c: Reals, peak: float) -> Split:
+@inlined
+def amplified_flexible(snr: float, a: float, b: float, c: float, peak: float) -> Split:
     """Meet a·εs + b·εs·c·εr / (b·εs + c·εr + 1) = γ (eq. 41), in closed form.
 
     The sum of the powers is least at εs = (γ + t)/(a + b), t² = bγ(bγ + a + b) / (c(a + b) − ab).
@@ -52,15 +69,16 @@ def amplified_flexible(snr: Reals, a: Reals, b: Reals, c: Reals, peak: float) ->
     """
     t = np.sqrt(b * snr * (b * snr + a + b) / (c * (a + b) - a * b))
     source = np.fmin((snr + t) / (a + b), peak)
-    if peak < np.inf:
+    if peak < math.inf:
         hop = c * peak
         source = np.fmax(source, _root(a * b, a * (hop + 1) + b * (hop - snr), snr * (hop + 1)))
     lack = snr - a * source
     relay = lack * (b * source + 1) / (c * (b * source - lack))
-    return _within(source, np.where((lack > 0) & (relay > 0), relay, np.inf), peak)
+    return _within(source, relay if lack > 0 and relay > 0 else math.inf, peak)
 
 
-def amplified_fixed(snr: Reals, a: Reals, b: Reals, c: Reals, ratio: float, peak: float) -> Split:
+@inlined
+def amplified_fixed(snr: float, a: float, b: float, c: float, ratio: float, peak: float) -> Split:
     """The same with εr = ratio·εs (eq. 60)."""
     source = _root(a * b + ratio * c * (a + b), a - (b + ratio * c) * snr, snr)
     return _within(source, ratio * source, peak)
@@ -85,20 +103,7 @@ def ideal_selection_source(a: Reals, b: Reals, limit: float) -> Reals:
                 excess += math.log(tail)
                 slope += gain * math.exp(-((gain * x) ** 2) / 2) / (math.sqrt(2 * math.pi) * tail)
             x += excess / slope
+            if abs(excess) < 1e-4:  # the error is now about its square
+                break
         u[k] = x * x
     return u
-
-
-def _root(square: Reals, linear: Reals, constant: Reals) -> Reals:
-    """The positive x with square·x² + linear·x = constant, with no cancellation."""
-    root = np.sqrt(linear * linear + 4 * square * constant)
-    return np.where(linear > 0, 2 * constant / (linear + root), (root - linear) / (2 * square))
-
-
-def _within(source: Reals, relay: Reals, peak: float) -> Split:
-    # A power that was solved for at the peak may exceed it by a rounding error.
-    possible = np.maximum(source, relay) <= peak * (1 + 1e-9)
-    return (
-        np.where(possible, np.minimum(source, peak), np.inf),
-        np.where(possible, np.minimum(relay, peak), np.inf),
-    )

@@ -6,21 +6,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from coopradio.control import messages
-from coopradio.control.messages import LinkBody, PlanBody, Poll, Push, decode, encode
+from coopradio.control.messages import PlanBody, Poll, Push, Report, decode, encode
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.station import LinkReport
 from coopradio.phy.plan import Forwarding, Plan
 
 PLAN = Plan("none", [2, 4], [0.1, 1 / 3], [[Forwarding(0, "af", [0.7, 0], [1, 0])]], ("a note",))
 POLL = {"version": 1, "kind": "poll", "node": 0, "frame": 4, "until": 9000}
+STAMP = {"session": 5, "serial": 7}
 
 
 def test_the_wire_format_is_as_documented():
-    assert json.loads(encode(Poll(node=0, frame=4, until=9000))) == POLL
+    assert json.loads(encode(Poll(node=0, frame=4, until=9000), 5, 7)) == POLL | STAMP
 
 
 def test_a_plan_crosses_exactly():
-    plan = decode(encode(Push(plan=PlanBody.of(PLAN)))).plan.plan()
+    sent = encode(Push(plan=PlanBody.of(PLAN)), 0, 0)
+    messages._latest.clear()
+    plan = decode(sent).plan.plan()
+    assert plan is not PLAN
     assert (plan, plan.notes, plan.power.tolist()) == (PLAN, PLAN.notes, [0.1, 1 / 3])
 
 
@@ -31,13 +35,14 @@ def test_a_plan_that_does_not_match_its_id_is_refused():
 
 def test_a_report_keeps_a_hundredth_of_a_decibel():
     snr = np.float32([1e-3, 7, 1e6])
-    assert LinkBody.of(LinkReport(0, 1, 5, snr)).report(1).snr == pytest.approx(snr, rel=2e-3)
+    [link] = Report.of([LinkReport(0, 1, 5, snr)], [], node=1).links
+    assert link.report(1).snr == pytest.approx(snr, rel=2e-3)
 
 
 def test_the_largest_plan_fits_a_message():
     power, order = np.random.default_rng(0).random(2048) * 1e-7, np.arange(2048)
     plan = Plan("none", [8] * 2048, power, [[Forwarding(r, "df", power, order)] for r in range(8)])
-    assert decode(encode(Push(plan=PlanBody.of(plan)))) is not None
+    assert decode(encode(Push(plan=PlanBody.of(plan)), 0, 0)) is not None
 
 
 @pytest.mark.parametrize(
@@ -58,6 +63,6 @@ def test_a_bad_message_is_none(data):
 
 @given(st.integers(0, 200), st.binary(max_size=4))
 def test_no_damage_to_a_message_raises(place, noise):
-    good = encode(Push(plan=PlanBody.of(PLAN)))
+    good = encode(Push(plan=PlanBody.of(PLAN)), 0, 0)
     message = decode(good[:place] + noise + good[place + 1 :])
     assert message is None or isinstance(message, Push)

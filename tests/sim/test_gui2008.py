@@ -52,13 +52,14 @@ def test_on_the_air_permutation_saves_energy_and_a_shared_slot_is_near_ideal():
 def test_a_relay_that_dies_costs_a_few_frames_and_is_left_out(monkeypatch, selection):
     process, relays_by_frame, dead = Demodulator.process, {}, []
 
-    def deaf_from_frame_20(self, burst):
-        station, frame = self._station, burst.header.sequence
+    def deaf_from_frame_20(self, batch):
+        station, frames = self._station, [header.sequence for header in batch.headers]
         if station.address == DESTINATION:
-            relays_by_frame[frame] = list(station.look_up(burst.header)[0].relay_loadings)
-        elif frame == 20 and not dead:
+            relays = list(station.look_up(batch)[0].relay_loadings)
+            relays_by_frame.update(dict.fromkeys(frames, relays))
+        elif frames[0] == 20 and not dead:
             dead.append(relays_by_frame[max(relays_by_frame)][0])
-        return [] if frame >= 20 and station.address - 1 in dead else process(self, burst)
+        return None if frames[0] >= 20 and station.address - 1 in dead else process(self, batch)
 
     monkeypatch.setattr(Demodulator, "process", deaf_from_frame_20)
     scenario = load("multi-relay", {"planner.selection": selection})

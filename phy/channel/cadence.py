@@ -2,10 +2,12 @@
 
 from collections import deque
 
-from coopradio.phy.channel.latency import drain_samples
+from coopradio.phy.channel.air import LATENCY_SAMPLES
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import Timetable
+
+_DELAY_AND_ROUNDING_SAMPLES = 64
 
 
 class Cadence:
@@ -19,7 +21,9 @@ class Cadence:
     def __init__(self, station: Station, replan_bursts: int, feedback_bursts: int) -> None:
         self._network = network = station.network
         self._parcel_samples, self._replan_bursts = station.parcel_samples, replan_bursts
-        self._drain_samples = drain_samples(network.grid)
+        # By way of a relay, a burst passes the air and a receiver twice.
+        lag = LATENCY_SAMPLES + network.grid.lag_symbols * network.grid.symbol_samples
+        self._drain_samples = 2 * lag + _DELAY_AND_ROUNDING_SAMPLES
         self._dues: deque[int] = deque(maxlen=feedback_bursts)
         self._next_poll = max(replan_bursts, feedback_bursts)
         self.now, self.bursts = network.guard_samples, 0
