@@ -9,6 +9,7 @@ from gnuradio import gr
 from coopradio.blocks.air import Air
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
+from coopradio.blocks.payloads import FileSink
 from coopradio.blocks.scheduler import Scheduler
 from coopradio.blocks.stages import (
     Combiner,
@@ -59,7 +60,7 @@ class Flowgraph(gr.top_block):
 
     def add_destination(self, node: Node, heard: Block, payloads: Block | None = None) -> None:
         """Add a destination that hears a block's samples, and feeds a block with a `pdus` port."""
-        decoder = Decoder(node)
+        decoder = Decoder(node, bundle=isinstance(payloads, FileSink))
         self.chain(heard, Synchroniser(node), Demodulator(node), Combiner(node), decoder)
         if payloads:
             self._keep(payloads)

@@ -23,9 +23,6 @@ from coopradio.scenario import Scenario
 
 Role = Literal["source", "relay", "destination"]
 
-# With no feedback to wait for, larger parcels spread the cost of each call over more bursts.
-_UNHURRIED_PARCEL_SAMPLES = 2**19
-
 
 class Node(Station):
     """A source, relay number `index`, or a destination.
@@ -65,8 +62,6 @@ class Node(Station):
             raise InputError("A Node and its Controller must both keep real time, or neither.")
         network = network_on_radios(scenario) if self.real_time else scenario.network()
         super().__init__(network, addresses[role])
-        if not (controller or self.real_time):
-            self.parcel_samples = _UNHURRIED_PARCEL_SAMPLES
         self.client: Client | None = None
         self.score: Score | None = None
         self.input_samples: int | None = None

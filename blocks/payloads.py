@@ -9,7 +9,7 @@ import pmt
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import from_pdu, source_pdu
+from coopradio.blocks.pdu import from_pdu, to_pdu
 from coopradio.control.client import RealTimeClient
 from coopradio.control.paced_sender import Transfer
 from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
@@ -39,7 +39,7 @@ class _PayloadSource(Block):
         runs = [list(run) for _, run in groupby(payloads, len)]
         for run in runs if self._bundle else [[each] for each in payloads]:
             self._left -= len(run)
-            self.gateway.message_port_pub(self._port, source_pdu(run, last=not self._left))
+            self.gateway.message_port_pub(self._port, to_pdu(run, last=not self._left))
 
 
 class FileSource(_PayloadSource):

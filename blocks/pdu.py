@@ -1,7 +1,6 @@
 """Bytes to and from PMTs. Their serial form is the fast way: it needs no list of numbers."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import pmt
@@ -13,45 +12,35 @@ _VECTOR_HEAD_BYTES = 8
 
 MAX_SPLIT_PAYLOADS = 65536
 
-_LAST, _SPLIT = pmt.intern("last"), pmt.intern("split")
-_NUMBERED = pmt.serialize_str(pmt.cons(pmt.to_pmt({"sequence": 0x7F7F7F7F}), pmt.PMT_NIL))
-_BEFORE_NUMBER, _AFTER_NUMBER = _NUMBERED.removesuffix(pmt.serialize_str(pmt.PMT_NIL)).split(
-    b"\x7f" * 4
-)
-_NUMBER_END = len(_BEFORE_NUMBER) + 4
+_LAST, _SPLIT, _SEQUENCE = map(pmt.intern, ("last", "split", "sequence"))
 
 
 def to_vector(data: bytes) -> Any:
-    return _with_vector(b"", data)
+    length = len(data).to_bytes(4, "big")
+    return pmt.deserialize_str(b"".join((_VECTOR_OPENING, length, _VECTOR_PADDING, data)))
 
 
 def from_vector(vector: Any) -> bytes:
     return bytes(pmt.serialize_str(vector)[_VECTOR_HEAD_BYTES:])
 
 
-def source_pdu(payloads: Sequence[bytes], last: bool) -> Any:
-    """A PDU whose `last` is true if it is the last of all, and false if another is sure to come.
+def to_pdu(payloads: Sequence[bytes], last: bool | None = None, sequence: int | None = None) -> Any:
+    """One payload, or a bundle of several that have one length and are not empty.
 
-    Of several payloads, all but the last must be of one length, and that one no longer.
+    `last` is true if this is the last PDU of all, and false if another is sure to come.
     """
-    metadata = pmt.dict_add(pmt.make_dict(), _LAST, pmt.from_bool(last))
+    metadata = pmt.make_dict()
+    if last is not None:
+        metadata = pmt.dict_add(metadata, _LAST, pmt.from_bool(last))
+    if sequence is not None:
+        metadata = pmt.dict_add(metadata, _SEQUENCE, pmt.from_long(sequence))
     if len(payloads) > 1:
         metadata = pmt.dict_add(metadata, _SPLIT, pmt.from_long(len(payloads[0])))
     return pmt.cons(metadata, to_vector(b"".join(payloads)))
 
 
-def numbered_pdu(sequence: int, payload: bytes) -> Any:
-    """A PDU with a `sequence`."""
-    return _with_vector(_BEFORE_NUMBER + sequence.to_bytes(4, "big") + _AFTER_NUMBER, payload)
-
-
 def from_pdu(message: Any) -> tuple[list[bytes], bool | None]:
     """A PDU's payloads, which is one unless it has a `split`, and its `last` if it has one."""
-    with suppress(RuntimeError, ValueError):  # other metadata may have no serial form
-        serial: bytes = pmt.serialize_str(message)
-        rest = serial[_NUMBER_END:]
-        if serial.startswith(_BEFORE_NUMBER) and rest.startswith(_AFTER_NUMBER + _VECTOR_OPENING):
-            return [rest[len(_AFTER_NUMBER) + _VECTOR_HEAD_BYTES :]], None
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
         raise InputError("A payload must be a PDU: a pair of metadata and a vector of bytes.")
     metadata, data = pmt.car(message), from_vector(pmt.cdr(message))
@@ -71,8 +60,3 @@ def _split(data: bytes, split: Any) -> list[bytes]:
             f"that cuts it into at most {MAX_SPLIT_PAYLOADS} payloads."
         )
     return [data[first : first + size] for first in range(0, len(data) or 1, size)]
-
-
-def _with_vector(opening: bytes, data: bytes) -> Any:
-    length = len(data).to_bytes(4, "big")
-    return pmt.deserialize_str(b"".join((opening, _VECTOR_OPENING, length, _VECTOR_PADDING, data)))

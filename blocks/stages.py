@@ -8,7 +8,7 @@ from gnuradio import gr
 
 from coopradio.blocks.base import Block, Buffers
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import numbered_pdu
+from coopradio.blocks.pdu import to_pdu
 from coopradio.blocks.streams import Inbox, Outbox, length_tag
 from coopradio.phy.errors import InputError
 from coopradio.phy.link import (
@@ -165,18 +165,26 @@ class Combiner(_StageBlock):
 
 
 class Decoder(_StageBlock):
-    """A frame's LLRs to a PDU on the port `pdus`, if its CRC holds and it is new."""
+    """A frame's LLRs to a PDU on the port `pdus`, if its CRC holds and it is new.
 
-    def __init__(self, node: Node) -> None:
+    bundle  put many payloads in each PDU, with a `split` and no `sequence`, which is faster
+    """
+
+    def __init__(self, node: Node, bundle: bool = False) -> None:
         require_role(self, node, "destination")
         super().__init__(node, [np.float32], [])
         self._stage = decoder.Decoder(node)
-        self._port = pmt.intern("pdus")
+        self._port, self._bundle = pmt.intern("pdus"), bundle
         self.message_port_register_out(self._port)
 
     def send(self, parcel: Parcel) -> None:
         for batch in parcel.batches:
-            for header, payload in zip(batch.headers, batch.values, strict=True):
-                pdu = numbered_pdu(header.sequence, payload.tobytes())
+            payloads = list(map(bytes, batch.values))
+            if self._bundle and batch.values.size:
+                pdus = [to_pdu(payloads)]
+            else:
+                frames = zip(batch.headers, payloads, strict=True)
+                pdus = [to_pdu([each], sequence=header.sequence) for header, each in frames]
+            for pdu in pdus:
                 self.gateway.message_port_pub(self._port, pdu)
         self._report(parcel)

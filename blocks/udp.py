@@ -15,7 +15,7 @@ import pmt
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import from_pdu, to_vector
+from coopradio.blocks.pdu import from_pdu, to_pdu
 from coopradio.control.addresses import split_address
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
@@ -89,7 +89,7 @@ class UdpSource(Block):
             self._wanted += more
             while self._wanted and self._waiting:
                 self._wanted -= 1
-                pdu = pmt.cons(pmt.PMT_NIL, to_vector(self._waiting.popleft()))
+                pdu = to_pdu([self._waiting.popleft()])
                 self.gateway.message_port_pub(self._port, pdu)
 
 

@@ -24,6 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Every fast-math freedom but "no NaN" and "no infinity", under which bad input is undefined.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_LINE_BYTES = 64
 
 
 def kernel(function: Function) -> Function:
@@ -73,6 +74,13 @@ def copy(source: NDArray[Any], target: NDArray[Any]) -> None:
     """target[:] = source[: len(target)], for which numba's own code is many times slower."""
     for n in range(len(target)):
         target[n] = source[n]
+
+
+@kernel
+def aligned_zeros(count: int, kind: Any) -> NDArray[Any]:
+    """Zeros that start on a cache line, as a vector that straddles two costs double."""
+    room = np.zeros(count + _LINE_BYTES // 2, kind)
+    return room[-np.int64(room.ctypes.data) % _LINE_BYTES // room.itemsize :][:count]
 
 
 class _Compilations(event.Listener):

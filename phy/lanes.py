@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from coopradio.phy.kernel import inlined
+from coopradio.phy.kernel import Complexes, inlined
 
 LANES = 16
 Lanes = Any
@@ -135,15 +135,30 @@ def exchange(_: Any, a: Any, b: Any, width: Any) -> Any:
     if not isinstance(width, types.IntegerLiteral):
         return None
     run = width.literal_value
+    even = [n + (LANES - run) * (n // run % 2) for n in range(LANES)]
+    return _two_picks(even, [n + run for n in even], more=(width,))
+
+
+@intrinsic
+def _unzip(_: Any, a: Any, b: Any) -> Any:
+    return _two_picks(range(0, 2 * LANES, 2), range(1, 2 * LANES, 2))
+
+
+@intrinsic
+def _zip(_: Any, a: Any, b: Any) -> Any:
+    places = [n // 2 + n % 2 * LANES for n in range(2 * LANES)]
+    return _two_picks(places[:LANES], places[LANES:])
+
+
+def _two_picks(*picks: Iterable[int], more: tuple[Any, ...] = ()) -> Any:
+    """The signature and code of an intrinsic that deals two vectors' lanes into two others."""
+    places = list(map(list, picks))
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        even = [n + (LANES - run) * (n // run % 2) for n in range(LANES)]
-        parts = [
-            _pick(builder, arguments[0], arguments[1], [n + k for n in even]) for k in (0, run)
-        ]
+        parts = [_pick(builder, arguments[0], arguments[1], each) for each in places]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_lanes, 2)(a, b, width), build
+    return types.UniTuple(_lanes, 2)(_lanes, _lanes, *more), build
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> Any:
@@ -155,7 +170,7 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: Any) ->
 
 @intrinsic
 def get(_: Any, array: Any, row: Any, first: Any) -> Any:
-    """array[row, first : first + LANES], of float32."""
+    """array[row, first : first + LANES] of float32, or half as many complex64."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_pointer(context, builder, array, arguments[0], arguments[1:]), align=4)
@@ -173,6 +188,46 @@ def put(_: Any, array: Any, row: Any, first: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, value), build
+
+
+@inlined
+def get_complex(array: Complexes, row: int, first: int) -> Pair:
+    """array[row, first : first + LANES]"""
+    real, imag = _unzip(get(array, row, first), get(array, row, first + LANES // 2))
+    return real, imag
+
+
+@inlined
+def put_complex(array: Complexes, row: int, first: int, value: Pair) -> None:
+    low, high = _zip(value[0], value[1])
+    put(array, row, first, low)
+    put(array, row, first + LANES // 2, high)
+
+
+@inlined
+def pair(number: Any) -> Pair:
+    """The same complex number in every lane."""
+    return lanes(number.real), lanes(number.imag)
+
+
+@inlined
+def complex_total(a: Pair) -> complex:
+    return complex(total(a[0]), total(a[1]))
+
+
+@inlined
+def plus(a: Pair, b: Pair) -> Pair:
+    return a[0] + b[0], a[1] + b[1]
+
+
+@inlined
+def minus(a: Pair, b: Pair) -> Pair:
+    return a[0] - b[0], a[1] - b[1]
+
+
+@inlined
+def scaled(a: Pair, factor: Lanes) -> Pair:
+    return a[0] * factor, a[1] * factor
 
 
 @inlined

@@ -23,7 +23,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from numpy.typing import NDArray
 
 from coopradio.phy.coding.ldpc_graph import LANES, ROW, Graph
-from coopradio.phy.kernel import Bits, Floats, Indices, kernel
+from coopradio.phy.kernel import Bits, Floats, Indices, aligned_zeros, kernel
 
 Levels = NDArray[np.int16]
 
@@ -121,13 +121,6 @@ def _box_sum(a: Any, b: Any) -> Any:
 @kernel
 def _size(a: Any) -> Any:
     return _greater(a, _all(0) - a)
-
-
-@kernel
-def _zeros(count: int) -> Levels:
-    """Aligned with the cache's lines, as a vector that straddles two costs double."""
-    room = np.zeros(count + 32, np.int16)
-    return room[-(np.int64(room.ctypes.data) // 2) % 32 :][:count]
 
 
 @kernel
@@ -237,8 +230,8 @@ def decode_block(
     ends after `patience` sweeps that bring the count of failing checks to no new low.
     """
     rows = graph.data_rows + len(graph.first) - 1
-    beliefs, levels = _zeros(ROW * rows), np.empty(len(places), np.int16)
-    work = _zeros((ROW + 2 * _WIDTH) * _MOST_EDGES + _SPAN)
+    beliefs, levels = aligned_zeros(ROW * rows, np.int16), np.empty(len(places), np.int16)
+    work = aligned_zeros((ROW + 2 * _WIDTH) * _MOST_EDGES + _SPAN, np.int16)
     for i in range(ROW * graph.data_rows):
         beliefs[i] = CERTAIN
     _quantise(llr, scale, levels)
@@ -249,7 +242,7 @@ def decode_block(
 
     found, sweeps = _is_codeword(graph, beliefs, work), 0
     if not found:
-        messages = _zeros(_SPAN * len(graph.row))
+        messages = aligned_zeros(_SPAN * len(graph.row), np.int16)
         fewest, last_gain = LANES * rows, 0
         while not found and sweeps < MOST_SWEEPS and sweeps - last_gain < patience:
             failing = _sweep(graph, beliefs, messages, work, sweeps % 2 == 1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Indices, Reals, copy, kernel
+from coopradio.phy.kernel import Complexes, Indices, Reals, aligned_zeros, copy, kernel
 from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import Turn
@@ -102,18 +102,18 @@ def _lay(
     """
     bursts, count, data = symbols.shape
     carriers, room, energies = blank.copy(), fft_room(grid.fft_size), np.empty((bursts, 2))
-    end = places[0]
+    # A burst is made in the cache and then copied, as scattered writes to the stream are slow.
+    end, sent = places[0], aligned_zeros(len(blank) * grid.symbol_samples, np.complex64)
     for burst, start in enumerate(places[1:]):
         copy(heads[burst].reshape(-1), carriers[: heads.shape[1]].reshape(-1))
         for s in range(count):
             row = np.uint64(heads.shape[1] + s if s < side else len(blank) - count + s)
             for k in range(data):
                 carriers[row, k] = symbols[burst, s, k]
-        stream[end:start] = 0
-        end = start + len(blank) * grid.symbol_samples
-        sent = stream[start:end]
         modulate(carriers, grid, room, sent.reshape(len(blank), -1))
         if offsets[burst]:
             sent *= ramp(len(sent), -offsets[burst], 1.0)
         energies[burst, 0], energies[burst, 1] = energy(sent), energy(symbols[burst, side:])
+        stream[end:start], end = 0, start + len(sent)
+        copy(sent.view(np.uint64), stream[start:end].view(np.uint64))
     return energies

@@ -117,21 +117,22 @@ class Synchroniser:
             self._buffer[: len(kept)] = kept
             self._first = keep
         stored = self._span(self._received, self._received + len(samples))
-        stored[:] = samples
         self._received += len(samples)
-        if invalid := _blank_invalid(stored):
+        if invalid := _copy_valid(np.ascontiguousarray(samples, np.complex64), stored):
             self._station.counters["samples_invalid"] += invalid
 
 
 @kernel
-def _blank_invalid(samples: Complexes) -> int:
-    """Put zeros for samples that are NaN or far too large, and count them."""
-    parts, limit, sound, count = samples.view(np.float32), np.float32(_MAX_SAMPLE), 0, 0
+def _copy_valid(samples: Complexes, stored: Complexes) -> int:
+    """Copy, with zeros for the samples that are NaN or far too large, and count those."""
+    parts, copies = samples.view(np.float32), stored.view(np.float32)
+    limit, sound, count = np.float32(_MAX_SAMPLE), True, 0
     for n in range(len(parts)):
-        sound += abs(parts[n]) < limit
-    for n in range(len(samples) if sound < len(parts) else 0):
+        copies[n] = parts[n]
+        sound &= abs(parts[n]) < limit
+    for n in range(0 if sound else len(samples)):
         if not (abs(samples[n].real) < limit and abs(samples[n].imag) < limit):
-            samples[n], count = 0, count + 1
+            stored[n], count = 0, count + 1
     return count
 
 

@@ -13,16 +13,31 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh_tridiagonal
 
-from coopradio.phy.kernel import Complexes, Indices, kernel
+from coopradio.phy.kernel import Complexes, Indices, inlined, kernel
+from coopradio.phy.lanes import (
+    LANES,
+    complex_total,
+    get_complex,
+    lanes,
+    minus,
+    norm,
+    pair,
+    plus,
+    put_complex,
+    times,
+    times_conjugate,
+    total,
+)
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import Tables, phasor, power
+from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, phasor, tables
 
 # Mallows' price of a dimension is 2. A little more offsets the luck of trying several spans.
 _PRICE = 2.5
+_WHOLE, _REST, _BEST = range(3)  # rows: the estimate, what a fit leaves, and what the best one did
 
 
 class Bases(NamedTuple):
-    """Orthonormal rows over the used carriers. Basis b is rows `edges[b]` to `edges[b + 1]`."""
+    """Orthonormal `carrier_rows`. Basis b is rows `edges[b]` to `edges[b + 1]`."""
 
     rows: Complexes
     edges: Indices
@@ -43,7 +58,8 @@ def bases(grid: Grid) -> Bases:
         (prefix, 0),
     ]
     found = [_slepian(grid, half_width, middle) for half_width, middle in spans]
-    rows = np.ascontiguousarray(np.concatenate(found), np.complex64)
+    rows = np.zeros((sum(map(len, found)), len(tables(grid).frequencies)), np.complex64)
+    rows[:, : grid.used_carriers] = np.concatenate(found)
     return Bases(rows, np.cumsum([0, *map(len, found)]), np.argsort(grid.bins))
 
 
@@ -77,28 +93,38 @@ def denoise(channel: Complexes, variance: float, basis: Bases, grid: Tables) -> 
             gap = (grid.frequencies[order[n + 1]] - grid.frequencies[order[n]]) * grid.fft_size
             turn *= step * step if gap > 1.5 else step
 
-    rest, best = np.empty(used, np.complex64), np.zeros(used, np.complex64)
+    rows = carrier_rows(3, grid)
+    for k in range(used):
+        rows[_WHOLE, k] = channel[k] * np.conj(turns[k])
     least, kept = _PRICE * used * variance, used
     for b in range(len(basis.edges) - 1):
-        for k in range(used):
-            rest[k] = channel[k] * np.conj(turns[k])
         for row in range(basis.edges[b], basis.edges[b + 1]):
-            weight, left = np.complex64(0), np.float32(0)
-            for k in range(used):
-                weight += np.conj(basis.rows[row, k]) * rest[k]
-            for k in range(used):
-                rest[k] -= weight * basis.rows[row, k]
-                left += power(rest[k])
             count = row + 1 - basis.edges[b]
+            left = _take_out(basis.rows, row, rows, _REST if count > 1 else _WHOLE)
             if left + _PRICE * count * variance < least:
                 least, kept = left + _PRICE * count * variance, count
-                for k in range(used):
-                    best[k] = rest[k]
+                for k in range(0, rows.shape[1], LANES):
+                    put_complex(rows, _BEST, k, get_complex(rows, _REST, k))
             if _PRICE * (count + 1) * variance >= least:
                 break
         # What a narrow span leaves is no more than noise, so a wider one has nothing to find.
         if least - _PRICE * kept * variance < (used - kept) * variance and kept < used:
             break
     for k in range(used):
-        channel[k] -= best[k] * turns[k]
+        channel[k] -= rows[_BEST, k] * turns[k]
     return variance * kept / used
+
+
+@inlined
+def _take_out(sequences: Complexes, which: int, rows: Complexes, source: int) -> float:
+    """Put in the row _REST what one sequence leaves of the row `source`, and give its energy."""
+    weights, left = pair(0j), lanes(0)
+    for k in range(0, rows.shape[1], LANES):
+        sequence = get_complex(sequences, which, k)
+        weights = plus(weights, times_conjugate(get_complex(rows, source, k), sequence))
+    weight = pair(complex_total(weights))
+    for k in range(0, rows.shape[1], LANES):
+        rest = minus(get_complex(rows, source, k), times(get_complex(sequences, which, k), weight))
+        put_complex(rows, _REST, k, rest)
+        left += norm(rest)
+    return float(total(left))

@@ -8,21 +8,41 @@ where φ_s is what is left of the carrier's phase, r the drift in samples a symb
 is left, and D where DC lands after derotation. They are fitted in turn by least squares.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from coopradio.phy.kernel import Complexes, Floats, Reals, kernel
+from coopradio.phy.kernel import Complexes, Floats, Reals, copy, inlined, kernel
+from coopradio.phy.lanes import (
+    LANES,
+    clip,
+    complex_total,
+    get,
+    get_complex,
+    lanes,
+    minus,
+    norm,
+    pair,
+    plus,
+    put,
+    put_complex,
+    scaled,
+    small_turn,
+    times,
+    times_conjugate,
+    total,
+)
 from coopradio.phy.ofdm.denoising import Bases, denoise
 from coopradio.phy.ofdm.fft import WIDTH, fft_room
-from coopradio.phy.ofdm.spectrum import Tables, level, phasor, power, ramp, spectra
-from coopradio.phy.series import cos_sin
+from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, level, phasor, power, ramp, spectra
 
 MAX_SNR = 1e6
 """No carrier is reported above this times the mean signal level, even with no noise at all."""
 
 _DRIFT_SPREAD = 50e-6  # the standard deviation of the clock drift, before it is measured
 _ROUNDS = 2
+_CHANNEL, _MIXED, _LEAK = range(3)  # rows over the carriers: H, how much of D it took up, and D
 
 
 class Estimate(NamedTuple):
@@ -54,25 +74,35 @@ def fit(
     dc, scale = level(samples, length - size, symbols, grid)
     scale *= np.sqrt(used) / size  # so that carriers have about unit power
     dc = complex(np.complex64(dc))
-    heard, leaks = _spectra(samples, offset, dc, scale, symbols, grid)
+    rows, sent = carrier_rows(3, grid), carrier_rows(symbols, grid)
+    heard = _spectra(samples, offset, dc, scale, symbols, grid)
+    _leak(offset, grid, rows[_LEAK])
+    # Each symbol's Y is left turned by the offset, which so joins its X and leaves D the same.
+    behind = phasor(2 * np.pi * offset * (length - size))
+    onward = phasor(2 * np.pi * offset * length)
+    steps, turns = np.empty(symbols, np.complex128), np.ones(symbols, np.complex128)
+    for s in range(symbols):
+        copy(known[s].view(np.uint64), sent[s, :used].view(np.uint64))
+        steps[s], behind = behind, behind * onward
 
-    sent, phases, drift = known.copy(), np.zeros(symbols), 0.0
+    frequencies, residue = grid.frequencies[None], np.empty((1, rows.shape[1]), np.float32)
     prior = (_DRIFT_SPREAD * length) ** 2
-    drift_variance = prior
+    drift, drift_variance, change = 0.0, prior, 0.0
     for round_ in range(_ROUNDS + 1):
-        channel, energy, extra_dc = _fit_channel(heard, leaks, sent)
-        residue, steps, slope, information = _fit_turns(heard, leaks, sent, extra_dc, channel, grid)
+        _turn(sent, steps, change, frequencies)
+        energy, extra_dc = _fit_channel(heard, sent, rows, used)
+        slope, information = _fit_turns(heard, sent, rows, extra_dc, frequencies, residue, steps)
         if round_ < _ROUNDS:
-            precision = 2 / max(residue.mean(), 1 / MAX_SNR)
+            precision = 2 / max(residue.sum() / used, 1 / MAX_SNR)
             drift_variance = 1 / (precision * information + 1 / prior)
             change = (precision * slope - drift / prior) * drift_variance
-            _turn(sent, steps, change, grid)
-            for s in range(symbols):
-                phases[s] += steps[s]
             drift += change
+            for s in range(symbols):
+                turns[s] *= steps[s]
 
-    noise = _pool_noise(residue, symbols)
+    channel, noise = rows[_CHANNEL, :used], _pool_noise(residue[0, :used], symbols)
     error = denoise(channel, noise.mean() / energy, basis, grid)
+    phases = np.arctan2(turns.imag, turns.real)
     return Estimate(
         channel, noise, error, phases, drift, drift_variance, dc + extra_dc / scale, scale
     )
@@ -81,107 +111,106 @@ def fit(
 @kernel
 def _spectra(
     samples: Complexes, offset: float, dc: complex, scale: float, symbols: int, grid: Tables
-) -> tuple[Complexes, Complexes]:
-    """Y and D."""
-    size, length, used = grid.fft_size, grid.symbol_samples, len(grid.bins)
-    heard = np.empty((symbols + WIDTH, used), np.complex64)
-    leaks = np.empty((symbols, used), np.complex64)
+) -> Complexes:
+    """Y, with the offset undone from the start of each window."""
+    size, length = grid.fft_size, grid.symbol_samples
+    heard = carrier_rows(-(-symbols // WIDTH) * WIDTH, grid)
     room, turn = fft_room(size), ramp(size, offset, scale)
-    # The DFT of the turn alone, which is a geometric series.
-    leak, step = np.empty(used, np.complex64), phasor(-2 * np.pi * offset)
-    whole = 1 - phasor(-2 * np.pi * offset * size)
-    for k in range(used):
+    for s in range(0, symbols, WIDTH):
+        spectra(samples, (s + 1) * length - size, dc, turn, grid, room, heard[s:])
+    return heard[:symbols]
+
+
+@kernel
+def _leak(offset: float, grid: Tables, leak: Complexes) -> None:
+    """D: the DFT of the turn alone, which is a geometric series."""
+    size = grid.fft_size
+    step, whole = phasor(-2 * np.pi * offset), 1 - phasor(-2 * np.pi * offset * size)
+    for k in range(len(grid.bins)):
         rest = 1 - step * grid.twiddles[grid.bins[k]]
         leak[k] = whole * np.conj(rest) * (1 / power(rest)) if power(rest) > 1e-9 else size
-    common, onward = (
-        phasor(-2 * np.pi * offset * (length - size)),
-        phasor(-2 * np.pi * offset * length),
-    )
-    for s in range(symbols):
-        if s % WIDTH == 0:
-            spectra(samples, (s + 1) * length - size, dc, turn, grid, room, heard[s:])
-        factor = np.complex64(common)
-        for k in range(used):
-            heard[s, k], leaks[s, k] = heard[s, k] * factor, leak[k] * factor
-        common *= onward
-    return heard[:symbols], leaks
 
 
-@kernel
+@inlined
 def _fit_channel(
-    heard: Complexes, leaks: Complexes, sent: Complexes
-) -> tuple[Complexes, float, Any]:
-    """H and d jointly, with the mean energy that was sent on a carrier between them."""
-    symbols, used = heard.shape
-    channel, leak = np.zeros(used, np.complex64), np.zeros(used, np.complex64)
-    energies = np.zeros(used, np.float32)
+    heard: Complexes, sent: Complexes, rows: Complexes, used: int
+) -> tuple[float, complex]:
+    """Fit H and d jointly. Gives the mean energy that was sent on a carrier, and d."""
+    symbols, width = heard.shape
+    overlaps, weights, energies = pair(0j), lanes(0), lanes(0)
+    for k in range(0, width, LANES):
+        channel = all_heard = all_sent = pair(0j)
+        energy, leak = lanes(1e-20), get_complex(rows, _LEAK, k)
+        for s in range(symbols):
+            y, x = get_complex(heard, s, k), get_complex(sent, s, k)
+            channel, energy = plus(channel, times_conjugate(y, x)), energy + norm(x)
+            all_heard, all_sent = plus(all_heard, y), plus(all_sent, x)
+        channel, mixed = scaled(channel, 1 / energy), times_conjugate(leak, all_sent)
+        left = minus(all_heard, times(channel, all_sent))
+        overlaps = plus(overlaps, times_conjugate(left, leak))
+        weights, energies = weights + symbols * norm(leak) - norm(mixed) / energy, energies + energy
+        put_complex(rows, _CHANNEL, k, channel)
+        put_complex(rows, _MIXED, k, scaled(mixed, 1 / energy))
     # With no offset, DC falls on the null carrier and cannot be seen. The ridge then keeps d at 0.
-    overlap, weight = np.complex64(0), np.float32(1e-4 * symbols * used * used)
-    for s in range(symbols):
-        for k in range(used):
-            channel[k] += heard[s, k] * np.conj(sent[s, k])
-            leak[k] += leaks[s, k] * np.conj(sent[s, k])
-            energies[k] += power(sent[s, k])
-            overlap += np.conj(leaks[s, k]) * heard[s, k]
-            weight += power(leaks[s, k])
-    for k in range(used):
-        inverse = np.float32(1) / energies[k]
-        overlap -= np.conj(leak[k]) * channel[k] * inverse
-        weight -= power(leak[k]) * inverse
-    dc = overlap * (np.float32(1) / weight)
-    for k in range(used):
-        channel[k] = (channel[k] - dc * leak[k]) * (np.float32(1) / energies[k])
-    return channel, energies.mean(), dc
+    dc = complex_total(overlaps) * (1 / (total(weights) + 1e-4 * symbols * used * used))
+    for k in range(0, width, LANES):
+        taken = times(get_complex(rows, _MIXED, k), pair(dc))
+        put_complex(rows, _CHANNEL, k, minus(get_complex(rows, _CHANNEL, k), taken))
+    return total(energies) / used, dc
 
 
-@kernel
+@inlined
 def _fit_turns(
-    heard: Complexes, leaks: Complexes, sent: Complexes, dc: Any, channel: Complexes, grid: Tables
-) -> tuple[Floats, Reals, float, float]:
-    """What the fit leaves: its variance on each carrier, and the turns that would lessen it.
-
-    These are each symbol's phase, and two sums whose ratio is the drift.
-    """
-    symbols, used = heard.shape
-    total, moment = np.float32(1e-30), np.float32(0)
-    for k in range(used):
-        total += power(channel[k])
-        moment += power(channel[k]) * grid.frequencies[k]
-    centre = moment / total
-    residue, phases = np.zeros(used, np.float32), np.empty(symbols)
-    slope, information, share = 0.0, 0.0, np.float32(1 / (symbols - 1))
+    heard: Complexes,
+    sent: Complexes,
+    rows: Complexes,
+    dc: complex,
+    frequencies: Floats,
+    residue: Floats,
+    steps: NDArray[np.complex128],
+) -> tuple[float, float]:
+    """Find what the fit leaves on each carrier, and the step in each symbol's phase that would
+    lessen it. Gives two sums whose ratio is the step in the drift."""
+    symbols, width = heard.shape
+    gains, moments, slopes, informations = lanes(1e-30), lanes(0), lanes(0), lanes(0)
+    for k in range(0, width, LANES):
+        gain = norm(get_complex(rows, _CHANNEL, k))
+        gains, moments = gains + gain, moments + gain * get(frequencies, 0, k)
+        put(residue, 0, k, 0)
+    centre, share = lanes(total(moments) / total(gains)), lanes(1 / (symbols - 1))
     for s in range(symbols):
-        common, tilted, inertia = np.complex64(0), np.complex64(0), np.float32(0)
-        for k in range(used):
-            seen, expected = heard[s, k] - dc * leaks[s, k], sent[s, k] * channel[k]
-            lever, product = grid.frequencies[k] - centre, seen * np.conj(expected)
-            residue[k] += power(seen - expected) * share
-            common += product
-            tilted += product * lever
-            inertia += power(expected) * lever * lever
-        lapse = -2 * np.pi * (s - (symbols - 1) / 2)
-        phases[s] = np.arctan2(common.imag, common.real)
-        slope += lapse * (tilted * np.conj(common)).imag / np.sqrt(power(common) + 1e-30)
-        information += lapse * lapse * float(inertia)
-    return residue, phases, slope, information
+        commons = tilts = pair(0j)
+        lapse = lanes(-2 * np.pi * (s - (symbols - 1) / 2))
+        for k in range(0, width, LANES):
+            seen = minus(get_complex(heard, s, k), times(get_complex(rows, _LEAK, k), pair(dc)))
+            expected = times(get_complex(sent, s, k), get_complex(rows, _CHANNEL, k))
+            lever, product = (
+                lapse * (get(frequencies, 0, k) - centre),
+                times_conjugate(seen, expected),
+            )
+            put(residue, 0, k, get(residue, 0, k) + norm(minus(seen, expected)) * share)
+            commons, tilts = plus(commons, product), plus(tilts, scaled(product, lever))
+            informations += norm(expected) * lever * lever
+        common = complex_total(commons) + 1e-30
+        steps[s] = common * (1 / np.sqrt(float(common.real) ** 2 + float(common.imag) ** 2))
+        slopes += times_conjugate(tilts, pair(steps[s]))[1]
+    return total(slopes), total(informations)
 
 
-@kernel
-def _turn(sent: Complexes, phases: Reals, drift: float, grid: Tables) -> None:
+@inlined
+def _turn(
+    sent: Complexes, steps: NDArray[np.complex128], drift: float, frequencies: Floats
+) -> None:
     """Bring the known symbols in line with what was heard."""
-    symbols, used = sent.shape
-    turns, steps = np.empty(used, np.complex64), np.empty(used, np.complex64)
-    for k in range(used):
-        cycles = np.float32(-drift) * grid.frequencies[k]
-        cos, sin = cos_sin(cycles)
-        steps[k] = complex(cos, sin)
-        cos, sin = cos_sin(-cycles * np.float32((symbols - 1) / 2))
-        turns[k] = complex(cos, sin)
-    for s in range(symbols):
-        common = np.complex64(phasor(phases[s]))
-        for k in range(used):
-            sent[s, k] *= common * turns[k]
-            turns[k] *= steps[k]
+    symbols, width = sent.shape
+    for k in range(0, width, LANES):
+        half = small_turn(clip(get(frequencies, 0, k) * (-np.pi * drift), lanes(1)))
+        turn, onward = pair(1 + 0j), times(half, half)
+        for _ in range(symbols - 1):
+            turn = times_conjugate(turn, half)
+        for s in range(symbols):
+            put_complex(sent, s, k, times(get_complex(sent, s, k), times(turn, pair(steps[s]))))
+            turn = times(turn, onward)
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Floats, Indices, inlined, kernel
+from coopradio.phy.kernel import Complexes, Floats, Indices, aligned_zeros, inlined, kernel
 from coopradio.phy.lanes import LANES, Lanes, alternate, exchange, get, put, swap_pairs
 
 WIDTH = LANES // 2
@@ -27,9 +27,7 @@ def reversal(size: int) -> Indices:
 @kernel
 def fft_room(size: int) -> Room:
     """Zeros: a row for each bin, and a block to `transpose`. Each row is WIDTH complex values."""
-    spare = np.zeros((size + WIDTH + 1) * LANES, np.float32)
-    first = -(spare.ctypes.data // 4) % LANES  # so that no row straddles two cache lines
-    rows = spare[first : first + (size + WIDTH) * LANES].reshape(size + WIDTH, LANES)
+    rows = aligned_zeros((size + WIDTH) * LANES, np.float32).reshape(size + WIDTH, LANES)
     return rows[:size], rows[size:]
 
 

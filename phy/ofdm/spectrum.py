@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Floats, Indices, inlined, kernel
-from coopradio.phy.lanes import alternate, get, put
+from coopradio.phy.kernel import Complexes, Floats, Indices, aligned_zeros, inlined, kernel
+from coopradio.phy.lanes import LANES, alternate, get, put
 from coopradio.phy.ofdm.fft import WIDTH, Room, reversal, transform, transpose, turned, twiddles
 from coopradio.phy.ofdm.grid import Grid
 
@@ -16,7 +16,7 @@ class Tables(NamedTuple):
 
     twiddles, reversal  the FFT's
     bins                each used carrier's, from 0 to fft_size − 1
-    frequencies         each used carrier's, in cycles a sample
+    frequencies         each used carrier's, in cycles a sample, then zeros to fill whole lanes
     """
 
     symbol_samples: int
@@ -30,10 +30,17 @@ class Tables(NamedTuple):
 @cache
 def tables(grid: Grid) -> Tables:
     size = grid.fft_size
-    frequencies = (grid.bins / size).astype(np.float32)
+    frequencies = np.pad(grid.bins / size, (0, -grid.used_carriers % LANES)).astype(np.float32)
     return Tables(
         grid.symbol_samples, size, twiddles(size), reversal(size), grid.bins % size, frequencies
     )
+
+
+@kernel
+def carrier_rows(count: int, grid: Tables) -> Complexes:
+    """Rows of zeros over the used carriers, padded to whole lanes."""
+    width = len(grid.frequencies)
+    return aligned_zeros(count * width, np.complex64).reshape(count, width)
 
 
 @kernel
@@ -67,7 +74,7 @@ def spectra(
     room: Room,
     heard: Complexes,
 ) -> None:
-    """Fill (WIDTH, used_carriers) from the DFTs of WIDTH symbols, each (its window − dc) · turn.
+    """Fill WIDTH `carrier_rows` from the DFTs of WIDTH symbols, each (its window − dc) · turn.
 
     The first window starts at sample `window`. Any that overhangs the samples is moved inside.
     """

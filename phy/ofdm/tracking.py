@@ -7,11 +7,13 @@ the delay. Each carrier's gain is updated only as far as its errors exceed what 
 so a still channel keeps its denoised estimate.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
-from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, inlined, kernel
+from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, aligned_zeros, inlined, kernel
 from coopradio.phy.lanes import (
     LANES,
     Lanes,
@@ -19,10 +21,16 @@ from coopradio.phy.lanes import (
     clip,
     floor,
     get,
+    get_complex,
     if_above,
     lanes,
+    minus,
     norm,
+    pair,
+    plus,
     put,
+    put_complex,
+    scaled,
     small_turn,
     times,
     times_conjugate,
@@ -34,8 +42,9 @@ from coopradio.phy.ofdm.denoising import Bases, bases
 from coopradio.phy.ofdm.estimation import Estimate, fit
 from coopradio.phy.ofdm.fft import WIDTH, fft_room
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import Tables, phasor, power, ramp, spectra, tables
+from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, phasor, power, ramp, spectra, tables
 from coopradio.phy.ofdm.training import pilots
+from coopradio.phy.series import cos_sin
 
 # A filter is five numbers: its value, its rate a symbol, and their covariance.
 _VALUE, _RATE, _P00, _P01, _P11 = range(5)
@@ -137,8 +146,9 @@ def _start_all(
     samples: Complexes, offsets: Reals, known: Complexes, basis: Bases, grid: Tables
 ) -> tuple[Floats, Reals]:
     """Each burst's working array and filters, as they stand after the known symbols."""
-    bursts, width = len(samples), -(-known.shape[2] // LANES) * LANES
-    work, loops = np.zeros((bursts, _ROWS, width), np.float32), np.zeros((bursts, 3, 5))
+    bursts, width = len(samples), len(grid.frequencies)
+    work = aligned_zeros(bursts * _ROWS * width, np.float32).reshape(bursts, _ROWS, width)
+    loops = np.zeros((bursts, 3, 5))
     for n in range(bursts):
         found = fit(samples[n], offsets[n], known[n % len(known)], basis, grid)
         _start(found, work[n], loops[n], grid)
@@ -214,8 +224,10 @@ def _track_all(
     loops: Reals,
     grid: Tables,
 ) -> tuple[Complexes, Floats]:
-    shape = len(samples), len(known), len(bits)
-    z, w = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    # Each symbol is written in whole lanes, and the next one covers what overhangs.
+    shape, count = (len(samples), len(known), len(bits)), len(samples) * len(known) * len(bits)
+    z = np.empty(count + LANES, np.complex64)[:count].reshape(shape)
+    w = np.empty(count + LANES, np.float32)[:count].reshape(shape)
     for n, work in enumerate(works):
         work[_MISS_R:] = 0
         for k in range(len(bits)):
@@ -243,7 +255,7 @@ def _track(
     data, used, size = z.shape[1], len(grid.bins), grid.fft_size
     phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
     turn, room = ramp(size, offset, front[_SCALE]), fft_room(size)
-    heard, dc = np.empty((WIDTH, used), np.complex64), complex(front[_DC_R], front[_DC_I])
+    heard, dc = carrier_rows(WIDTH, grid), complex(front[_DC_R], front[_DC_I])
 
     for s in range(len(known)):
         _predict(phase, _PHASE_WANDER)
@@ -253,21 +265,19 @@ def _track(
         window = (first + s + 1) * grid.symbol_samples - size + int(front[_SLIP])
         if s % WIDTH == 0:
             spectra(samples, window, dc, turn, grid, room, heard)
-        for k in range(used):
-            received = heard[np.uint64(s % WIDTH), k]
-            work[_ZR, k], work[_ZI, k] = received.real, received.imag
         for p in range(used - data):
             work[_PILOT, data + p], work[_SENT, data + p] = known[s, p], abs(known[s, p])
 
         turns = offset * window + phase[_VALUE] / (2 * np.pi)
         _delay_channel(work, delay[_RATE])
-        _equalise(work, phasor(-2 * np.pi * (turns - np.rint(turns))))
+        _equalise(work, heard, s % WIDTH, cos_sin(-turns))
         score, tilt, information, moment, inertia = _decide(work)
         phase_change = _correct(phase, score, information)
         # Where the loaded carriers lie to one side, a phase error would also read as a delay.
         _settle(work, phase_change, _correct(delay, tilt - moment * phase_change, inertia))
-        for k in range(data):
-            z[s, k], w[s, k] = complex(work[_ZR, k], work[_ZI, k]), work[_W, k]
+        for k in range(0, data, LANES):
+            put_complex(z, s, k, _get_pair(work, _ZR, k))
+            put(w, s, k, get(work, _W, k))
         if (s + 1) % _GAIN_UPDATE_SYMBOLS == 0:
             _update_gains(work)
 
@@ -284,14 +294,14 @@ def _move_window(work: Floats, loops: Reals, frequencies: Floats) -> None:
 
 
 @inlined
-def _equalise(work: Floats, common: complex) -> None:
+def _equalise(work: Floats, heard: Complexes, row: int, common: tuple[Any, Any]) -> None:
     """z = y / (H·amplitude), and its precision with the channel's error counted as noise."""
     for k in range(0, work.shape[1], LANES):
         sent = get(work, _SENT, k)
-        gain = get(work, _HR, k) * sent, get(work, _HI, k) * sent
-        y = times(_get_pair(work, _ZR, k), (lanes(common.real), lanes(common.imag)))
+        gain = scaled(_get_pair(work, _HR, k), sent)
+        y = times(get_complex(heard, row, k), (lanes(common[0]), lanes(common[1])))
         z, inverse = times_conjugate(y, gain), 1 / (norm(gain) + 1e-20)
-        _put_pair(work, _ZR, k, (z[0] * inverse, z[1] * inverse))
+        _put_pair(work, _ZR, k, scaled(z, inverse))
         put(work, _W, k, norm(gain) / (get(work, _NOISE, k) + get(work, _ERROR, k) * sent * sent))
 
 
@@ -326,7 +336,7 @@ def _decide(work: Floats) -> tuple[float, float, float, float, float]:
         informations, moments = informations + information, moments + information * lever
         inertias += information * lever * lever
         trust = if_above(sharpness, _FIT_FOR_GAIN, 1, known)
-        _put_pair(work, _XR, k, (real * trust, imag * trust))
+        _put_pair(work, _XR, k, scaled((real, imag), trust))
     return total(scores), total(tilts), total(informations), total(moments), total(inertias)
 
 
@@ -337,9 +347,9 @@ def _settle(work: Floats, phase_change: float, delay_change: float) -> None:
     for k in range(0, work.shape[1], LANES):
         turn = small_turn(get(work, _LEVER, k) * delay_change + phase_change)
         z, x = times_conjugate(_get_pair(work, _ZR, k), turn), _get_pair(work, _XR, k)
-        miss, before = times_conjugate((z[0] - x[0], z[1] - x[1]), x), _get_pair(work, _MISS_R, k)
+        miss, before = times_conjugate(minus(z, x), x), _get_pair(work, _MISS_R, k)
         _put_pair(work, _ZR, k, z)
-        _put_pair(work, _MISS_R, k, (before[0] + miss[0], before[1] + miss[1]))
+        _put_pair(work, _MISS_R, k, plus(before, miss))
         put(work, _SEEN, k, get(work, _SEEN, k) + norm(x))
 
 
@@ -352,7 +362,7 @@ def _update_gains(work: Floats) -> None:
         sent = if_above(get(work, _TOP_I, k), 0, get(work, _SENT, k) * get(work, _SENT, k), 1)
         gain, seen = _get_pair(work, _HR, k), get(work, _SEEN, k)
         miss, inverse = times(gain, _get_pair(work, _MISS_R, k)), 1 / (seen + 1e-20)
-        miss = miss[0] * inverse, miss[1] * inverse
+        miss = scaled(miss, inverse)
         sure = seen * sent / (get(work, _NOISE, k) + norm(gain) * get(work, _BLUR, k) * sent)
         # From here on, the rows hold the gain's measured error and that measurement's precision.
         _put_pair(work, _MISS_R, k, miss)
@@ -366,7 +376,7 @@ def _update_gains(work: Floats) -> None:
         error, sure = get(work, _ERROR, k) + wander, get(work, _SEEN, k)
         share = error * sure / (1 + error * sure)
         gain, miss = _get_pair(work, _HR, k), _get_pair(work, _MISS_R, k)
-        _put_pair(work, _HR, k, (gain[0] + share * miss[0], gain[1] + share * miss[1]))
+        _put_pair(work, _HR, k, plus(gain, scaled(miss, share)))
         put(work, _ERROR, k, error * (1 - share))
-        _put_pair(work, _MISS_R, k, (lanes(0), lanes(0)))
+        _put_pair(work, _MISS_R, k, pair(0j))
         put(work, _SEEN, k, 0)

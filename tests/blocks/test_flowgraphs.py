@@ -54,9 +54,9 @@ def test_our_fast_byte_vectors_are_pmts_own():
 @pytest.mark.parametrize(
     ("ours", "metadata", "last"),
     [
-        (pdu.source_pdu([b"abc"], False), {"last": False}, False),
-        (pdu.source_pdu([b"abc"], True), {"last": True}, True),
-        (pdu.numbered_pdu(65535, b"abc"), {"sequence": 65535}, None),
+        (pdu.to_pdu([b"abc"], False), {"last": False}, False),
+        (pdu.to_pdu([b"abc"], True), {"last": True}, True),
+        (pdu.to_pdu([b"abc"], sequence=65535), {"sequence": 65535}, None),
     ],
 )
 def test_our_fast_pdus_are_pmts_own(ours, metadata, last):
@@ -68,7 +68,7 @@ def test_our_fast_pdus_are_pmts_own(ours, metadata, last):
 
 
 def test_a_pdu_with_a_split_is_several_payloads():
-    bundle = pdu.source_pdu([b"ab", b"cd", b"e"], last=True)
+    bundle = pdu.to_pdu([b"ab", b"cd", b"e"], last=True)
     assert pmt.to_python(pmt.car(bundle)) == {"split": 2, "last": True}
     assert pdu.from_pdu(bundle) == ([b"ab", b"cd", b"e"], True)
 

@@ -94,6 +94,46 @@ def test_the_estimate_finds_snr_drift_and_dc():
     assert np.mean([abs(each.dc - (30 + 40j)) ** 2 for each in found]) < 3 / (12 * 64)
 
 
+def plain_fit(samples, offset):
+    n = np.arange(12)[:, None] * 80 + np.arange(16, 80)
+    windows, turn = samples[n].astype(complex), np.exp(-2j * np.pi * offset * n)
+    mean, scale = windows.mean(), np.sqrt(52) / 64 / windows.std()
+    heard = np.fft.fft((windows - mean) * turn * scale)[:, GRID.bins]
+    leaks, f = np.fft.fft(turn)[:, GRID.bins], GRID.bins / 64
+    lapse = -2 * np.pi * (np.arange(12) - 5.5)[:, None]
+    phases, drift, prior = np.zeros(12), 0, (50e-6 * 80) ** 2
+    for last in (False, False, True):
+        sent = KNOWN * np.exp(1j * (phases[:, None] + lapse * f * drift))
+        model = np.column_stack([(sent[..., None] * np.eye(52)).reshape(-1, 52), leaks.ravel()])
+        ridge = np.diag([0] * 52 + [1e-4 * 12 * 52**2])
+        *h, dc = np.linalg.solve(model.conj().T @ model + ridge, model.conj().T @ heard.ravel())
+        seen, expected = heard - dc * leaks, sent * h
+        residue = (abs(seen - expected) ** 2).sum(axis=0) / 11
+        if last:
+            return np.array(h), residue, phases, drift, mean + dc / scale
+        lever = lapse * (f - np.average(f, weights=np.abs(h) ** 2))
+        products = seen * expected.conj()
+        steps, precision = np.angle(products.sum(axis=1)), 2 / residue.mean()
+        slope = (products * np.exp(-1j * steps[:, None]) * lever).imag.sum()
+        information = (abs(expected * lever) ** 2).sum()
+        phases += steps
+        drift += (precision * slope - drift / prior) / (precision * information + 1 / prior)
+
+
+@pytest.mark.parametrize("snr_db", [0, 30])
+def test_the_estimate_equals_its_plain_twin(snr_db):
+    sent = path(HEAD, snr_db, channel.uniform(4), offset=0.0502, ppm=80)
+    samples = (noisy(sent) + np.complex64(3 + 4j))[LEAD - 8 :]
+    found = estimate(GRID, samples, 0.05, KNOWN)
+    h, residue, phases, drift, dc = plain_fit(samples, 0.05)
+    noise, h = residue.mean() / (1 - 0.5 / 52), h.astype(np.complex64)
+    denoise(h, noise / 12, bases(GRID), tables(GRID))
+    assert found.channel == pytest.approx(h, abs=1e-4)
+    assert found.noise == pytest.approx(noise, rel=1e-3)
+    assert found.phases == pytest.approx(phases, abs=1e-5)
+    assert (found.drift, found.dc) == pytest.approx((drift, dc), rel=1e-3)
+
+
 def test_an_interfering_tone_marks_down_only_its_own_carrier():
     tone = 3 * np.exp(2j * np.pi * 10 / 64 * np.arange(len(HEAD))).astype(np.complex64)
     snr = carrier_snr(estimate(GRID, (noisy(path(HEAD, 20)) + tone)[LEAD - 8 :], 0.0, KNOWN))
