@@ -1,15 +1,18 @@
 """What every hot loop shares: the compiler's settings and the array types."""
 
+import inspect
 import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import is_jitted
 from numpy.typing import NDArray
 
 Bits = NDArray[np.uint8]
@@ -50,23 +53,25 @@ def _compiled(function: Function, inline: bool) -> Function:
         _nrt=not inline,
     )
     compiled = compiler(function)
-    _watch_callees(compiled, function)
+    with suppress(AttributeError):
+        # By itself, numba's cache looks only at a kernel's own file, and would run an old callee.
+        # Its version is checked first, before any type that may be gone by now is unpickled.
+        compiled._cache._cache_file._version = numba.__version__, _stamps(function.__module__)
     return cast(Function, compiled)
 
 
-def _watch_callees(compiled: Any, function: Callable[..., Any]) -> None:
-    """Have numba's cache go stale when a kernel that was imported from another file changes.
-
-    By itself it looks only at the function's own file, and would run the old callee.
-    """
-    with suppress(AttributeError):
-        index = compiled._cache._cache_file
-        imported = (
-            value._cache._cache_file._source_stamp
-            for value in list(function.__globals__.values())
-            if is_jitted(value) and value.py_func.__module__ != function.__module__
-        )
-        index._source_stamp = (index._source_stamp, *dict.fromkeys(imported))
+@cache
+def _stamps(module: str) -> frozenset[tuple[float, int]]:
+    """The time and size of a module's file, and of all of ours from which it takes functions."""
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            values = filter(callable, list(vars(sys.modules[name]).values()))
+            homes = {getattr(value, "__module__", None) or "" for value in values}
+            waiting += [home for home in homes if home.startswith("coopradio.")]
+    files = (Path(inspect.getfile(sys.modules[name])).stat() for name in found)
+    return frozenset((file.st_mtime, file.st_size) for file in files)
 
 
 @inlined

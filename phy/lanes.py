@@ -1,9 +1,8 @@
 """Sixteen floats at once, for kernels whose loops LLVM will not vectorise by itself.
 
-A loop over 52 carriers and a dozen arrays is too short and too tangled for it. A `Lanes` value is
-one of LLVM's portable vectors, which compiles for any processor: to one register with AVX-512, to
-two with AVX2, and so on. Inside a kernel it takes + − * / with lanes or numbers. Nothing here
-checks bounds, so arrays must be padded to a multiple of LANES.
+A loop over 52 carriers and a dozen arrays is too short and too tangled for it. Inside a kernel, a
+`Lanes` value takes + − * / with lanes or numbers. Nothing here checks bounds, so arrays must be
+padded to a multiple of LANES.
 """
 
 import operator
@@ -12,45 +11,24 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, overload
 
 from coopradio.phy.kernel import Complexes, inlined
+from coopradio.phy.vectors import Vector, call, pick, pointer, repeat
 
 LANES = 16
 Lanes = Any
 Pair = tuple[Lanes, Lanes]
 """Complex lanes, as real and imaginary parts."""
 
-_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_lanes = Vector("Lanes", ir.FloatType(), LANES)
 _FLAGS = ("contract", "nsz")
-
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
-
-
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _LanesType) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-_lanes = _LanesType()
-
-
-def _pick(builder: Any, first: Any, second: Any, places: Iterable[int]) -> Any:
-    mask = [ir.IntType(32)(place) for place in places]
-    return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(mask))(mask))
 
 
 def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _lanes:
         return value
-    number = context.cast(builder, value, kind, types.float32)
-    one = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-    return _pick(builder, one, one, [0] * LANES)
+    return repeat(builder, _lanes, context.cast(builder, value, kind, types.float32))
 
 
 def _elementwise(make: Callable[..., Any]) -> Callable[..., Any]:
@@ -94,11 +72,7 @@ def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def floor(_: Any, value: Any) -> Any:
-    def make(builder: Any, value: Any) -> Any:
-        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.floor.v{LANES}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
-
-    return _lanes(value), _elementwise(make)
+    return _lanes(value), _elementwise(lambda builder, value: call(builder, "floor", value))
 
 
 @intrinsic
@@ -108,7 +82,7 @@ def total(_: Any, value: Any) -> Any:
     def make(builder: Any, value: Any) -> Any:
         half = LANES
         while half := half // 2:
-            parts = (_pick(builder, value, value, range(n, n + half)) for n in (0, half))
+            parts = (pick(builder, range(n, n + half), value) for n in (0, half))
             value = builder.fadd(*parts)
         return builder.extract_element(value, ir.IntType(32)(0))
 
@@ -119,14 +93,14 @@ def total(_: Any, value: Any) -> Any:
 def alternate(_: Any, a: Any, b: Any) -> Any:
     """`a` in the even lanes, and `b` in the odd ones."""
     places = [n + n % 2 * LANES for n in range(LANES)]
-    return _lanes(a, b), _elementwise(lambda builder, a, b: _pick(builder, a, b, places))
+    return _lanes(a, b), _elementwise(lambda builder, a, b: pick(builder, places, a, b))
 
 
 @intrinsic
 def swap_pairs(_: Any, value: Any) -> Any:
     """v₁ v₀ v₃ v₂ …"""
     places = [n ^ 1 for n in range(LANES)]
-    return _lanes(value), _elementwise(lambda builder, value: _pick(builder, value, value, places))
+    return _lanes(value), _elementwise(lambda builder, value: pick(builder, places, value))
 
 
 @intrinsic
@@ -155,17 +129,10 @@ def _two_picks(*picks: Iterable[int], more: tuple[Any, ...] = ()) -> Any:
     places = list(map(list, picks))
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        parts = [_pick(builder, arguments[0], arguments[1], each) for each in places]
+        parts = [pick(builder, each, *arguments[:2]) for each in places]
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(_lanes, 2)(_lanes, _lanes, *more), build
-
-
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, indices: Any) -> Any:
-    held = context.make_array(kind)(context, builder, array)
-    return builder.bitcast(
-        cgutils.get_item_pointer(context, builder, kind, held, indices), _VECTOR.as_pointer()
-    )
 
 
 @intrinsic
@@ -173,7 +140,8 @@ def get(_: Any, array: Any, row: Any, first: Any) -> Any:
     """array[row, first : first + LANES] of float32, or half as many complex64."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, arguments[0], arguments[1:]), align=4)
+        place = pointer(context, builder, array, arguments[0], arguments[1:], _lanes.llvm)
+        return builder.load(place, align=4)
 
     return _lanes(array, types.intp, types.intp), build
 
@@ -183,7 +151,7 @@ def put(_: Any, array: Any, row: Any, first: Any, value: Any) -> Any:
     """array[row, first : first + LANES] = value"""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        place = _pointer(context, builder, array, arguments[0], arguments[1:3])
+        place = pointer(context, builder, array, arguments[0], arguments[1:3], _lanes.llvm)
         builder.store(_widen(context, builder, arguments[3], value), place, align=4)
         return context.get_dummy_value()
 

@@ -89,6 +89,10 @@ class _Trial:
         self._world = World(scenario, number)
         self._nodes = nodes = Nodes(self._world, network, self._counted)
         self._adaptation = Adaptation(planner, network, control.stale_frames)
+        self._rates = {
+            each.address: self._world.clock_rate(each.address)
+            for each in (nodes.source, *nodes.relays, nodes.destination)
+        }
         self._reports: list[LinkReport] = []
         self._outcomes: list[Outcome] = []
         self._plan = network.fallback
@@ -142,11 +146,7 @@ class _Trial:
             nodes.carry(Parcel([], self._cadence.now))
         if not self._adaptive:
             return
-        rate = self._world.clock_rate
-        horizon = {
-            each.address: until * rate(each.address) / rate(SOURCE)
-            for each in (*nodes.relays, nodes.destination)
-        }
+        horizon = {node: until * rate / self._rates[SOURCE] for node, rate in self._rates.items()}
         for report in self._reports:
             if report.time <= horizon[report.receiver]:
                 self._adaptation.hear(_as_sent(report))

@@ -5,21 +5,20 @@ path is the most likely. Unlike a correlation, this cost takes nothing from an L
 agrees with. So single precision keeps weak LLRs beside very strong ones, and nothing is scaled
 or quantised.
 
-A plain loop over states does not vectorise, so the step is written in LLVM's portable vector
-types, which compile for any processor. Those intrinsics share this file with the kernels because
-numba's disk cache notices edits to no other.
+A plain loop over states does not vectorise, so the step is written in `vectors`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, register_model
 
 from coopradio.phy.coding.trellis import Generators, branch_labels, memory_of
 from coopradio.phy.kernel import Bits, Floats, kernel
+from coopradio.phy.vectors import Vector, VectorModel, pick
 
 K3: Generators = (0o7, 0o5)
 K7: Generators = (0o133, 0o171)
@@ -28,29 +27,16 @@ _CERTAIN = np.float32(2.0**100)  # the cap on |LLR|, low enough that no metric o
 _STEPS_BETWEEN_NORMALISING = 16
 
 
-class _Metrics(types.Type):
+class _Metrics(Vector):
     """One float32 for each state. The type carries the code, so its wiring is compiled in."""
 
     def __init__(self, generators: Generators) -> None:
         self.generators = generators
         self.states = 1 << memory_of(generators)
-        super().__init__(f"PathMetrics{generators}")
+        super().__init__(f"PathMetrics{generators}", ir.FloatType(), self.states)
 
 
-@register_model(_Metrics)
-class _MetricsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, metrics: _Metrics) -> None:
-        super().__init__(manager, metrics, ir.VectorType(ir.FloatType(), metrics.states))
-
-
-def _vector(values: Iterable[float], element: ir.Type) -> ir.Constant:
-    lanes = [element(value) for value in values]
-    return ir.Constant(ir.VectorType(element, len(lanes)), lanes)
-
-
-def _take(builder: ir.IRBuilder, vector: ir.Value, lanes: Iterable[int]) -> ir.Value:
-    """vector[lanes]"""
-    return builder.shuffle_vector(vector, vector, _vector(lanes, ir.IntType(32)))
+register_model(_Metrics)(VectorModel)
 
 
 def _minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
@@ -60,7 +46,7 @@ def _minimum(builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
 def _origin(generators: Generators) -> Callable[[], Any]:
     """An intrinsic that gives a code's metrics before the first step: all paths leave state 0."""
     metrics = _Metrics(generators)
-    start = _vector([0.0] + [np.inf] * (metrics.states - 1), ir.FloatType())
+    start = metrics.llvm([0.0] + [np.inf] * (metrics.states - 1))
     return intrinsic(lambda _: (metrics(), lambda *_: start))
 
 
@@ -81,8 +67,8 @@ def _add_compare_select(_: Any, metrics: _Metrics, costs: Any, step: Any) -> Any
         cost = builder.load(builder.gep(rows, [t]), align=4)
         even, odd = (
             builder.fadd(
-                _take(builder, old, (r % states for r in branches)),
-                _take(builder, cost, (labels[r] for r in branches)),
+                pick(builder, (r % states for r in branches), old),
+                pick(builder, (labels[r] for r in branches), cost),
             )
             for branches in (range(0, 2 * states, 2), range(1, 2 * states, 2))
         )
@@ -102,8 +88,8 @@ def _normalise(_: Any, metrics: _Metrics) -> Any:
         least, half = arguments[0], states
         while half := half // 2:
             lower, upper = range(half), range(half, 2 * half)
-            least = _minimum(builder, _take(builder, least, lower), _take(builder, least, upper))
-        return builder.fsub(arguments[0], _take(builder, least, [0] * states))
+            least = _minimum(builder, pick(builder, lower, least), pick(builder, upper, least))
+        return builder.fsub(arguments[0], pick(builder, [0] * states, least))
 
     return metrics(metrics), build
 

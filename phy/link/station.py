@@ -48,7 +48,7 @@ def to_decibels(snr: ArrayLike) -> Reals:
 
 
 def from_decibels(snr_db: ArrayLike) -> Floats:
-    return (10 ** (np.asarray(snr_db) / 10)).astype(np.float32)
+    return np.exp(np.multiply(snr_db, np.log(10) / 10)).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False, slots=True)

@@ -189,6 +189,28 @@ def test_stock_blocks_can_stand_between_the_stages_and_watch_them():
     assert np.allclose(np.power(shown.data(), 4), -1, atol=1e-3)
 
 
+def test_a_stage_that_is_fed_a_bare_stream_says_so():
+    graph, stage = blocks.Flowgraph(), blocks.Decoder(blocks.Node(load(), "destination"))
+    graph.chain(stage)
+    graph.connect(stock.vector_source_f([1.0] * 100), stage)
+    with pytest.raises(InputError, match="Decoder block was given items with no bursts tag"):
+        graph.execute()
+
+
+@pytest.mark.parametrize("bundle", [False, True])
+def test_the_decoder_gives_the_same_payloads_bundled_or_not(bundle):
+    sent = [*payloads(5, 40), b"", b""]
+    node, graph = blocks.Node(load(settings={"link.relays": 0}), "destination"), blocks.Flowgraph()
+    stages = blocks.Synchroniser(node), blocks.Demodulator(node), blocks.Combiner(node)
+    graph.chain(*stages, decoding := blocks.Decoder(node, bundle))
+    graph.connect(stock.vector_source_c(np.pad(send(node.network, sent), 2000)), stages[0])
+    graph.msg_connect(decoding, "pdus", store := stock.message_debug(), "store")
+    graph.execute()
+    received = [pdu.from_pdu(store.get_message(n))[0] for n in range(store.num_messages())]
+    assert [payload for each in received for payload in each] == sent
+    assert (len(received) < len(sent)) == bundle
+
+
 def test_a_block_refuses_the_wrong_node():
     with pytest.raises(InputError, match="Forwarder block needs the Node of a relay"):
         blocks.Forwarder(blocks.Node(load(), "source"))
