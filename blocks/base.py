@@ -45,7 +45,7 @@ def _view(capsule: Any, kind: np.dtype[Any], count: int, limit: int) -> NDArray[
 
 
 class Block(gr.basic_block):
-    """Subclasses write `handle`, and `finish` if they hold a resource.
+    """Subclasses write `handle`, and `begin` and `finish` if they hold a resource.
 
     bulk         False for a block that gives a few items now and then, and needs no large buffers
     chunk_items  the most that one call reads from or writes to a port. No result depends on it
@@ -70,6 +70,7 @@ class Block(gr.basic_block):
         self.node = node
         self.error: BaseException | None = None
         self._thread: tuple[int, int] | None = None
+        self._begun = False
         self._handlers: dict[Any, Callable[[Any], None]] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if outputs and bulk and node:
@@ -83,6 +84,9 @@ class Block(gr.basic_block):
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         """Do what `general_work` does."""
         raise NotImplementedError
+
+    def begin(self) -> None:
+        """The flowgraph has started."""
 
     def finish(self, failed: bool) -> None:
         """The flowgraph has stopped."""
@@ -121,7 +125,17 @@ class Block(gr.basic_block):
         self._thread = get_ident(), ctypes.pythonapi.PyGILState_Ensure()
         if self.node:
             self._guard(self.node.enter)
+        self._guard(self._begin_once)
         return True
+
+    def _begin_once(self) -> None:
+        if self._begun:
+            raise JobError(
+                "coopradio's blocks run only once, so their flowgraph cannot be locked or started "
+                "again. Make new Nodes and blocks."
+            )
+        self._begun = True
+        self.begin()
 
     def handle_general_work(
         self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]

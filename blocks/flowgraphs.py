@@ -33,6 +33,7 @@ class Flowgraph(gr.top_block):
     def __init__(self) -> None:
         super().__init__("coopradio")
         self.blocks: list[Block] = []
+        self._others: list[Block] = []
 
     def chain(self, *blocks: Block) -> None:
         """Connect blocks in a row, by as many ports as each next one has inputs."""
@@ -99,7 +100,10 @@ class Flowgraph(gr.top_block):
         self.stop()
 
     def _keep(self, *blocks: Block) -> None:
-        self.blocks += [block for block in blocks if block not in self.blocks]
+        for block in blocks:
+            kept = self.blocks if isinstance(block, Block) else self._others
+            if block not in kept:
+                kept.append(block)
 
 
 class Emulation(Flowgraph):

@@ -6,7 +6,6 @@ from pathlib import Path
 from threading import Lock
 from typing import Literal
 
-from coopradio.blocks.rehearsal import rehearse
 from coopradio.control.addresses import control_address
 from coopradio.control.airtime import network_on_radios
 from coopradio.control.client import Client, RealTimeClient
@@ -14,11 +13,12 @@ from coopradio.control.controller import Controller
 from coopradio.control.hold import Hold
 from coopradio.control.keys import load_keys
 from coopradio.control.paced_sender import Transfer
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, nearest
 from coopradio.phy.link.parcel import Parcel
+from coopradio.phy.link.rehearsal import rehearse
 from coopradio.phy.link.scoring import Score
-from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.station import Station
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 
 Role = Literal["source", "relay", "destination"]
@@ -75,7 +75,7 @@ class Node(Station):
         self.radio_clock: Callable[[], float] = self._wall_clock
         """The time in samples, by which a source in real time sends."""
         self.stopping = False
-        """Set this to end its streams cleanly."""
+        """Set this at a source, or a node on a radio, to end its streams cleanly."""
         self.hold = Hold()
         self.on_stop: list[Callable[[], None]] = []
         """Functions to call once all its blocks have stopped."""
@@ -109,9 +109,7 @@ class Node(Station):
             if self.real_time and self._running == 1:
                 rehearse(self.scenario.network(), self.address)
             if (self.controller or self.controller_address) and not self.client:
-                address = self.controller.open() if self.controller else self.controller_address
-                assert address is not None
-                self.client = self._connect(address)
+                self.client = self._connect()
 
     def leave(self) -> None:
         """One of its blocks has stopped."""
@@ -129,8 +127,11 @@ class Node(Station):
     def _wall_clock(self) -> float:
         return time.monotonic() * self.scenario.radio.sample_rate_hz
 
-    def _connect(self, address: str) -> Client:
-        if not self.real_time:
-            assert self.controller is not None
-            return Client(self, self.controller.endpoint, lambda: self.wake())
-        return RealTimeClient(self, address, self.scenario.control.stale_s, self._keys)
+    def _connect(self) -> Client:
+        if self.controller:
+            self.controller.open()
+        peer = self.controller.endpoint if self.controller else self.controller_address
+        assert peer is not None
+        if self.real_time:
+            return RealTimeClient(self, peer, self.scenario.control.stale_s, self._keys)
+        return Client(self, peer, lambda: self.wake())

@@ -76,7 +76,7 @@ class FileSink(Block):
         super().__init__(node)
         self._node, node.envelope_bytes = node, PREFIX_BYTES
         # On radios, a source may be started again with another file.
-        self.assembler = Assembler(path, follow=node.real_time)
+        self.assembler = Assembler(path, node.real_time, node.network.payload_bytes)
         self.listen("pdus", self._take)
 
     @property

@@ -21,6 +21,8 @@ class RadioSource(Block):
         super().__init__(node, outputs=[np.complex64])
         self.radio, self._node = radio, node
         self._rest = np.empty(0, np.complex64)
+        # Its own radio's clock keeps a source in step with the air, however slow that is.
+        node.radio_clock = lambda: radio.counters["samples_received"]
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._node.stopping:
@@ -40,6 +42,12 @@ class RadioSink(Block):
 
     def __init__(self, node: Node, radio: Radio) -> None:
         _attach(node, radio, radio.transmits, "transmit")
+        shared = node.network.relays > 1 and not node.network.take_turns
+        if node.role == "relay" and node.real_time and shared and not radio.timed:
+            raise InputError(
+                f"{radio.uri} cannot time its bursts, so relays cannot share a slot. "
+                "Remove link.take_turns = false."
+            )
         super().__init__(node, inputs=[np.complex64])
         self.radio, self._node = radio, node
         self._timed = radio.timed and node.role == "relay"

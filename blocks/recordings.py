@@ -8,12 +8,12 @@ from coopradio.blocks.base import DONE, Block, Buffers
 from coopradio.blocks.node import Node
 from coopradio.control.plan_log import PlanLog, PlanReplay
 from coopradio.hw.recording import RecordingReader, RecordingWriter
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.parcel import Burst
 from coopradio.phy.link.station import Transmission
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import node_name
 from coopradio.phy.ofdm.header import Header
 
 
@@ -30,8 +30,7 @@ class RecordingSource(Block):
         self._reader = RecordingReader(path, node.scenario.radio.sample_rate_hz)
         self.samples: int = self._reader.samples
         self.samples_read = 0
-        self._plans = PlanReplay(node, self._reader.fields, str(path))
-        node.real_time |= self._plans.real_time
+        node.real_time |= PlanReplay(node, self._reader.fields, str(path)).real_time
         network = node.network
         longest = timetable(network, network.fallback, MAX_PAYLOAD_BYTES).samples
         self._silence = patience_samples(network, longest)
@@ -41,7 +40,6 @@ class RecordingSource(Block):
         samples = self._reader.read_into(outputs[0])
         if len(samples):
             self.samples_read += len(samples)
-            self._plans.advance(self.samples_read)
             return len(samples)
         count = min(self._silence, len(outputs[0]))
         outputs[0][:count] = 0
@@ -99,7 +97,7 @@ class RecordingSink(Block):
     def _found(self, burst: Burst) -> None:
         if self._plans.full:
             return
-        if plan := self._node.plan(burst.header.plan_id):
+        if plan := self._node.plan(burst.header.plan_id, burst.start):
             self._plans.add(plan, burst.start)
         if self._heard:
             offset_hz = burst.offset * self._node.scenario.radio.sample_rate_hz
@@ -113,7 +111,7 @@ class RecordingSink(Block):
             self._mark(sent.header, sent.start)
 
     def _mark(self, header: Header, start: int, **more: float) -> None:
-        label = "source" if header.sender == SOURCE else f"relay {header.sender - 1}"
+        label = node_name(header.sender).removeprefix("the ")
         count = self._node.network.grid.burst_samples(header.symbols)
         fields = {key: getattr(header, key) for key in ("sequence", "attempt", "plan_id")}
         self._writer.annotate(start, count, label, **fields, **more)

@@ -15,12 +15,13 @@ from coopradio.control.paced_sender import PacedSender
 from coopradio.control.sender import Sender
 from coopradio.phy.errors import JobError
 from coopradio.phy.kernel import last_compiled_at
-from coopradio.phy.link.station import node_name
+from coopradio.phy.nodes import node_name
 
 MAX_BACKLOG_PAYLOADS = 65536
 POLL_TIMEOUT_S = 30.0
 _BATCH = 256
 _PACE_S = 0.01
+_LONGEST_STEP_S = 1.0  # GNU Radio calls more often, so anything longer was a suspension
 
 
 class Scheduler(Block):
@@ -38,23 +39,23 @@ class Scheduler(Block):
     def __init__(self, node: Node, retransmit: bool = True, drain: bool = True) -> None:
         require_role(self, node, "source")
         super().__init__(node, outputs=[np.uint8])
-        self._node, self._outbox, self._drain = node, Outbox(self), drain
+        self._node, self._outbox, self._drain = node, Outbox(self), drain and not node.real_time
         self._sender = (
             PacedSender(node, node.scenario, retransmit)
             if node.real_time
-            else Sender(node, node.scenario.control, retransmit)
+            else Sender(node, node.scenario, retransmit)
         )
         self.waits = node.real_time
         self._asked = 0
         self._undrained = False
-        self._active_at = time.monotonic()
+        self._called_at, self._waited_s = time.monotonic(), 0.0
         self.listen("pdus", self._take)
         self.listen("wake", lambda _: None)
         self.message_port_register_out(pmt.intern("ready"))
         node.wake = lambda: self._post(pmt.intern("wake"), pmt.PMT_T)
 
     @property
-    def backlog(self) -> int:
+    def outstanding(self) -> int:
         """The frames that wait to be sent or acknowledged."""
         return self._sender.outstanding
 
@@ -82,7 +83,11 @@ class Scheduler(Block):
         sender = self._sender
         if not self._outbox:
             if self._node.stopping:
-                return DONE
+                if not self._undrained:
+                    return DONE
+                self._undrained = False
+                self._outbox.add(sender.drain())
+                return self._outbox.write(outputs)
             if isinstance(sender, PacedSender):
                 self._pace(sender)
             self._schedule()
@@ -91,10 +96,7 @@ class Scheduler(Block):
         elif sender.backlog + self._asked < _BATCH:
             self._asked += _BATCH
             self.message_port_pub(pmt.intern("ready"), pmt.from_long(_BATCH))
-        if self._outbox or not sender.polling:
-            self._active_at = time.monotonic()
-        elif time.monotonic() - max(self._active_at, last_compiled_at()) > POLL_TIMEOUT_S:
-            raise self._stalled()
+        self._watch(sender.polling and not self._outbox)
         if self._finished and not self._outbox:
             self._node.stopping = self._node.real_time
             return DONE
@@ -122,10 +124,17 @@ class Scheduler(Block):
                 return
             self._outbox.add(parcel)
 
-    def _stalled(self) -> JobError:
-        assert self._node.controller is not None
-        lagging = " and ".join(map(node_name, self._node.controller.coordinator.lagging()))
-        return JobError(
-            f"The controller has waited {POLL_TIMEOUT_S:g} s for {lagging or 'the source'}. "
-            "Check that each node of the scenario is in the flowgraph, with the same controller."
-        )
+    def _watch(self, waiting: bool) -> None:
+        """Fail if a poll goes unanswered, as it does when a node is missing."""
+        before, self._called_at = self._called_at, time.monotonic()
+        if not waiting or last_compiled_at() > before:
+            self._waited_s = 0.0
+            return
+        self._waited_s += min(self._called_at - before, _LONGEST_STEP_S)
+        if self._waited_s > POLL_TIMEOUT_S:
+            assert self._node.controller is not None
+            lagging = " and ".join(map(node_name, self._node.controller.coordinator.lagging()))
+            raise JobError(
+                f"The controller has waited {POLL_TIMEOUT_S:g} s for {lagging or 'the source'}. "
+                "Check that each of the scenario's nodes is in the flowgraph, with this controller."
+            )

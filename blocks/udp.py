@@ -55,10 +55,8 @@ class UdpSource(Block):
         self.message_port_register_out(self._port)
         self.listen("ready", lambda wanted: self._give(pmt.to_long(wanted)))
 
-    def start(self) -> bool:
-        started = super().start()
+    def begin(self) -> None:
         self._listener.start()
-        return started
 
     def finish(self, failed: bool) -> None:
         self._listening = False

@@ -15,7 +15,6 @@ from coopradio.phy.errors import InputError, JobError
 if TYPE_CHECKING:
     from coopradio.cli.processes import Process
 
-_GAIN_DB = -20  # at which the air gives the scenario's SNRs
 _TRIAL_BYTES = 300_000
 _TICK_S = 0.05
 
@@ -34,11 +33,12 @@ class Bench:
     ) -> None:
         from coopradio.control.airtime import round_s
         from coopradio.hw.virtual_air import VirtualAir
+        from coopradio.hw.virtual_hearing import REFERENCE_TX_GAIN_DB
         from coopradio.scenario.loading import load, parse_settings
 
         loaded = load(scenario, parse_settings(settings))
         if loaded.radio.tx_gain_db is None:
-            settings = [*settings, f"radio.tx_gain_db={_GAIN_DB}"]
+            settings = [*settings, f"radio.tx_gain_db={REFERENCE_TX_GAIN_DB}"]
         self._shared = [scenario, *(f"--set={setting}" for setting in settings)]
         self._show, self.round_s = show, round_s(loaded)
         self.air = VirtualAir(loaded)
@@ -101,7 +101,7 @@ def bench(
     with serving.stop_requests() as stop, TemporaryDirectory(prefix="coopradio-") as folder:
         ends = {"source": [f"--udp={udp_in}"], "destination": [f"--udp={udp_out}"]}
         if udp_in is None:
-            input_, output = _files(input_, output, Path(folder))
+            input_, output = _files(input_, output, record, Path(folder))
             ends = {"source": [f"--input={input_}"], "destination": [f"--output={output}"]}
         ends["destination"] += [f"--record={record}"] if record else []
         with Bench(scenario, settings or []) as virtual:
@@ -116,13 +116,16 @@ def bench(
         raise JobError("The file did not arrive whole.")
 
 
-def _files(input_: Path | None, output: Path | None, folder: Path) -> tuple[Path, Path]:
+def _files(
+    input_: Path | None, output: Path | None, record: Path | None, folder: Path
+) -> tuple[Path, Path]:
     import random
 
     from coopradio.control.transfer import Segmenter
+    from coopradio.hw.recording import recording_files
 
     if input_ and output:
-        options.keep_apart([input_], [output])
+        options.keep_apart([input_], [output, *(recording_files(record) if record else ())])
         Segmenter(input_, 2**14)  # refuses a file that cannot be read, before anything starts
         return input_, output
     (folder / "sent").write_bytes(random.Random(0).randbytes(_TRIAL_BYTES))

@@ -21,7 +21,7 @@ def begin(as_json: bool) -> None:
     from coopradio.phy.kernel import on_first_compilation
 
     on_first_compilation(
-        lambda: note("Compiling the signal processing for this processor. This happens once.")
+        lambda: note("Compiling signal processing for this processor. Each part compiles once.")
     )
 
 

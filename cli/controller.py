@@ -77,7 +77,7 @@ def keys(
 
 
 def _status(coordinator: "RealTimeCoordinator", recent: Counter[str], seconds: float) -> str:
-    from coopradio.phy.link.station import node_name
+    from coopradio.phy.nodes import node_name
 
     plan, present = coordinator.granted, coordinator.present()
     modes = [f"relay {each.relay} {each.mode}" for slot in plan.slots for each in slot]

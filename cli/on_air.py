@@ -16,7 +16,7 @@ from coopradio.blocks.udp import UdpSink, UdpSource
 from coopradio.cli import console, serving
 from coopradio.cli.status import Status
 from coopradio.hw.radio import Radio, open_radio
-from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.errors import JobError
 from coopradio.phy.link.diagnosis import advise
 from coopradio.phy.link.figures import counters
 
@@ -34,13 +34,11 @@ class OnAir:
         scheduler = next(each for each in graph.blocks if isinstance(each, blocks.Scheduler))
 
         def connect(heard: Block, radio: Radio) -> None:
-            # Its own radio's clock keeps the source in step with the air, however slow that is.
-            node.radio_clock = lambda: radio.counters["samples_received"]
             graph.connect(heard, stock.null_sink(gr.sizeof_gr_complex))
             graph.chain(modulator, RadioSink(node, radio))
 
         def more() -> list[str]:
-            return [f"plans {node.counters['plans_used']}", f"queued {scheduler.backlog}"]
+            return [f"plans {node.counters['plans_used']}", f"queued {scheduler.outstanding}"]
 
         if isinstance(payloads, UdpSource):
             self._run(graph, connect, more, doing=f", and takes datagrams at {payloads.address}")
@@ -61,11 +59,6 @@ class OnAir:
         node, graph = self.node, blocks.Flowgraph()
 
         def connect(heard: Block, radio: Radio) -> None:
-            if node.network.relays > 1 and not (radio.timed or node.network.take_turns):
-                raise InputError(
-                    f"{self.uri} cannot time its bursts, so relays cannot share a slot. "
-                    "Remove link.take_turns = false."
-                )
             graph.chain(graph.add_relay(node, heard), RadioSink(node, radio))
 
         self._run(graph, connect, lambda: [f"queued {len(node.hold.bursts)}"])

@@ -3,20 +3,30 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.constellation import MODULATIONS, points
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.station import Reception
+from coopradio.phy.nodes import SOURCE
+from coopradio.phy.plan import MAX_RELAYS
 from coopradio.phy.planning import ChannelState, Plan
 from coopradio.sim.drawing import save
 
 _NAMES = {bits: name.upper().replace("QAM", "-QAM") for name, bits in MODULATIONS.items()}
 _MOST_POINTS = 6000
+_LINK_NAMES = {"sd": "source to destination"} | {
+    f"{hop}{relay}": name
+    for relay in range(MAX_RELAYS)
+    for hop, name in (("sr", f"source to relay {relay}"), ("rd", f"relay {relay} to destination"))
+}
+_LINKS: dict[str, dict[str, Any]] = {
+    link: {"label": name, "color": f"C{n}"} for n, (link, name) in enumerate(_LINK_NAMES.items())
+}
 
 
 def plot_carriers(path: Path, state: ChannelState, plan: Plan) -> None:
@@ -24,11 +34,9 @@ def plot_carriers(path: Path, state: ChannelState, plan: Plan) -> None:
     figure = Figure(figsize=(8, 7), layout="constrained")
     snr, bits, power = figure.subplots(3, sharex=True)
     carriers = np.arange(len(plan.bits))
-    links = {"source to destination": state.sd}
-    for relay, (sr, rd) in enumerate(zip(state.sr, state.rd, strict=True)):
-        links |= {f"source to relay {relay}": sr, f"relay {relay} to destination": rd}
-    for name, gain in links.items():
-        snr.plot(10 * np.log10(np.where(gain > 0, gain, np.nan)), ".-", label=name)
+    gains = [state.sd, *(hop for hops in zip(state.sr, state.rd, strict=True) for hop in hops)]
+    for gain, look in zip(gains, _LINKS.values(), strict=False):
+        snr.plot(10 * np.log10(np.where(gain > 0, gain, np.nan)), ".-", **look)
     _finish(snr, "SNR at reference power (dB)")
 
     relayed = np.zeros(len(carriers), bool)
@@ -83,9 +91,9 @@ def plot_outcomes(path: Path, timeline: Mapping[str, Sequence[float | None]]) ->
     figure = Figure(figsize=(8, 8), layout="constrained")
     snr, power, bits, frames = figure.subplots(4, sharex=True, height_ratios=(2, 2, 1, 2))
     time = series["time_s"]
-    for name, values in series.items():
-        if name.endswith("_snr_db"):
-            snr.plot(time, values, ".-", label=name.removesuffix("_snr_db").upper())
+    for link, look in _LINKS.items():
+        if f"{link}_snr_db" in series:
+            snr.plot(time, series[f"{link}_snr_db"], ".-", **look)
     _finish(snr, "mean carrier SNR (dB)")
     for sender in ("source", "relay"):
         power.plot(time, series.get(f"{sender}_power", time), ".-", label=sender)

@@ -10,9 +10,9 @@ import numpy as np
 from coopradio.blocks import Node
 from coopradio.control.airtime import round_s
 from coopradio.control.client import RealTimeClient
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.diagnosis import advise, advise_control, advise_radio
 from coopradio.phy.link.station import LinkReport
+from coopradio.phy.nodes import node_name
 
 _SHOWN = {
     "source": {
@@ -33,6 +33,7 @@ _SHOWN = {
     },
 }
 _AGAIN_S = 20
+_GRACE_S = 5  # for the other nodes to start
 _RARE = ("datagrams_dropped", "datagrams_oversize", "frames_abandoned", "messages_dropped")
 
 
@@ -45,7 +46,7 @@ class Status:
         self._before: Counter[str] = Counter()
         self._links: dict[int, LinkReport] = {}
         self._advised_at: dict[str, float] = {}
-        self._heard_at, self._round_s = -inf, round_s(node.scenario)
+        self._heard_at, self._round_s = self._started + _GRACE_S, round_s(node.scenario)
         node.on_link.append(lambda report: self._links.update({report.sender: report}))
 
     def lines(self) -> list[str]:
@@ -83,5 +84,5 @@ class Status:
 
 
 def _snr(report: LinkReport) -> str:
-    sender = "source" if report.sender == SOURCE else f"relay {report.sender - 1}"
+    sender = node_name(report.sender).removeprefix("the ")
     return f"{sender} {10 * np.log10(report.snr.mean() + 1e-10):.1f} dB"

@@ -21,7 +21,7 @@ def network_on_radios(scenario: Scenario) -> Network:
     network, slack = scenario.network(), round(control.slack_s * rate_hz)
     turnaround = max(network.turnaround_samples, round(control.train_s * rate_hz) + slack)
     # Only a user who knows that the relays can time their bursts lets them share a slot.
-    take_turns = network.take_turns or "take_turns" not in scenario.link.model_fields_set
+    take_turns = scenario.link.take_turns is not False
     return replace(
         network, turnaround_samples=turnaround, slack_samples=slack, take_turns=take_turns
     )

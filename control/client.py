@@ -21,9 +21,9 @@ from coopradio.control.messages import (
     Report,
 )
 from coopradio.control.transport import Endpoint, count_drop
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.station import LinkReport, Outcome, Station
+from coopradio.phy.nodes import SOURCE
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.adaptation import misfit
 
@@ -124,7 +124,7 @@ class RealTimeClient(Client):
     """
 
     def __init__(
-        self, station: Station, address: str, stale_s: float, keys: Keys | None = None
+        self, station: Station, address: str | Endpoint, stale_s: float, keys: Keys | None = None
     ) -> None:
         self.whole: int | None = None
         self.done: int | None = None

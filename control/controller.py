@@ -10,8 +10,7 @@ from coopradio.control.messages import AnyMessage, FromNode
 from coopradio.control.real_time import RealTimeCoordinator
 from coopradio.control.transport import Endpoint
 from coopradio.control.virtual_time import VirtualTimeCoordinator
-from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 

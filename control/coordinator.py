@@ -13,9 +13,9 @@ from coopradio.control.messages import (
     Report,
 )
 from coopradio.control.transport import count_drop
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.network import Network
-from coopradio.phy.link.station import DESTINATION, PLANS_KEPT
+from coopradio.phy.link.station import PLANS_KEPT
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.planning.adaptation import Adaptation
 from coopradio.phy.recent import Recent
 from coopradio.scenario import Scenario
@@ -86,9 +86,10 @@ class Coordinator:
 
     def _replan(self, frame: int) -> Mail:
         plan = self.adaptation.decide(frame)
-        if plan.id == self._fallback.id:
-            return self._settle(self._fallback)
         body = PlanBody.of(plan)
+        if plan.id == self._fallback.id:
+            # It may have notes, which are no part of the id.
+            return self._settle(body if plan == self._network.fallback else self._fallback)
         if body == self.granted:
             return self._settle(body)
         if plan.id in self._plans and self._plans[plan.id].plan() != plan:

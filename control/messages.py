@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION, LinkReport, Outcome, from_decibels, to_decibels
-from coopradio.phy.plan import MAX_RELAYS, Combining, Mode, Plan
+from coopradio.phy.link.station import LinkReport, Outcome, from_decibels, to_decibels
+from coopradio.phy.nodes import DESTINATION
+from coopradio.phy.plan import MAX_NOTE_LENGTH, MAX_NOTES, MAX_RELAYS, Combining, Mode, Plan
 from coopradio.phy.recent import Recent
 
 MAX_MESSAGE_BYTES = 2**20
@@ -53,7 +54,9 @@ class PlanBody(Body):
         list[Annotated[list[ForwardingBody], Field(max_length=MAX_RELAYS)]],
         Field(max_length=MAX_RELAYS),
     ]
-    notes: Annotated[list[Annotated[str, Field(max_length=500)]], Field(max_length=8)] = []
+    notes: Annotated[
+        list[Annotated[str, Field(max_length=MAX_NOTE_LENGTH)]], Field(max_length=MAX_NOTES)
+    ] = []
     split: float | None = None
     combining: Combining = "mrc"
     stride: int | None = None

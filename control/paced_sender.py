@@ -44,7 +44,7 @@ class PacedSender(Sender):
         retransmit: bool,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        super().__init__(station, scenario.control, retransmit)
+        super().__init__(station, scenario, retransmit)
         # A restarted source's frames must not pass for repeats, nor get their acknowledgements.
         self._queue = SelectiveRepeat(retransmit, secrets.randbelow(SEQUENCES))
         self._retransmit, self._rate_hz = retransmit, scenario.radio.sample_rate_hz
@@ -86,9 +86,6 @@ class PacedSender(Sender):
             self._watch(client)
         batch = self._send(client)
         return Parcel([batch], self._now) if batch else None
-
-    def drain(self) -> Parcel | None:
-        return None
 
     def _take_feedback(self, client: Client) -> None:
         queue, counters = self._queue, self._station.counters

@@ -1,13 +1,14 @@
 """What a recording needs beside its samples to replay with no controller: plans and timing."""
 
-from collections import deque
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationError
 
-from coopradio.control.messages import Body, Count, PlanBody
+from coopradio.control.messages import Body, Count, PlanBody, PlanId
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.station import PLANS_KEPT, Station
@@ -23,6 +24,7 @@ _Samples = Annotated[int, Field(ge=0, le=10**10)]
 
 class _Use(Body):
     sample: Count
+    id: PlanId
     plan: str
 
 
@@ -41,7 +43,7 @@ class PlanLog:
 
     def __init__(self) -> None:
         self._entries: list[dict[str, Any]] = []
-        # A plan is logged again before a node that replays could have forgotten it.
+        # A plan is logged again before the controller could have given its id to another.
         self._recent: Recent[Plan, None] = Recent(PLANS_KEPT // 4)
         self._bytes = 0
 
@@ -64,7 +66,7 @@ class PlanLog:
 
 
 class PlanReplay:
-    """Gives a station a recording's timing at once, and each plan as its sample comes."""
+    """Gives a station a recording's timing at once, and each plan when a burst names it."""
 
     def __init__(self, station: Station, fields: Mapping[str, Any], origin: str) -> None:
         self._station, self._origin = station, origin
@@ -72,23 +74,33 @@ class PlanReplay:
             log = _Log.model_validate(fields)
         except ValidationError:
             raise self._damaged() from None
-        self._uses = deque(sorted(log.plans, key=lambda use: use.sample))
+        self._uses: dict[int, list[_Use]] = {}
+        for use in sorted(log.plans, key=attrgetter("sample")):
+            self._uses.setdefault(use.id, []).append(use)
         self.real_time = log.timing is not None
         if log.timing:
             station.network = replace(station.network, **log.timing.model_dump())
+        station.recall = self._recall
+        if log.plans:
+            # With the wrong scenario, no burst might be found to name one.
+            self._recall(log.plans[0].id, 0)
 
-    def advance(self, sample: int) -> None:
-        while self._uses and self._uses[0].sample <= sample:
-            try:
-                plan = PlanBody.model_validate_json(self._uses.popleft().plan).plan()
-            except (ValidationError, InputError):
-                raise self._damaged() from None
-            if problem := misfit(plan, self._station.network):
-                raise InputError(
-                    f"{self._origin} has a plan that {problem}. Replay it with the scenario that "
-                    "made it, which is in its metadata as coopradio:scenario."
-                )
-            self._station.learn(plan)
+    def _recall(self, plan_id: int, sample: int) -> Plan | None:
+        if not (uses := self._uses.get(plan_id)):
+            return None
+        use = uses[max(bisect_right(uses, sample, key=attrgetter("sample")) - 1, 0)]
+        try:
+            plan = PlanBody.model_validate_json(use.plan).plan()
+        except (ValidationError, InputError):
+            raise self._damaged() from None
+        if plan.id != plan_id:
+            raise self._damaged()
+        if problem := misfit(plan, self._station.network):
+            raise InputError(
+                f"{self._origin} has a plan that {problem}. Replay it with the scenario that "
+                "made it, which is in its metadata as coopradio:scenario."
+            )
+        return plan
 
     def _damaged(self) -> InputError:
         return InputError(

@@ -9,8 +9,7 @@ from math import inf
 from coopradio.control.airtime import network_on_radios, round_s
 from coopradio.control.coordinator import Coordinator, Mail
 from coopradio.control.messages import MAX_OUTCOMES, Grant, LinkBody, Poll, Push, Receipt, Report
-from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 
 

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
-from coopradio.phy.channel.cadence import Cadence
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.addressing import address, can_share, usable_plan
 from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.plan import Plan
-from coopradio.scenario.control import Control
+from coopradio.scenario import Scenario
+from coopradio.scenario.world import World
 
 _TRIES_BEFORE_FALLBACK = 4
 
@@ -26,11 +26,11 @@ class Sender:
     With a controller it polls as its Cadence says, and time stands still until the answer comes.
     """
 
-    def __init__(self, station: Station, settings: Control, retransmit: bool) -> None:
-        self._station, self._settings, self._network = station, settings, station.network
+    def __init__(self, station: Station, scenario: Scenario, retransmit: bool) -> None:
+        self._station, self._settings, self._network = station, scenario.control, station.network
         self._queue = SelectiveRepeat(retransmit)
         self._plan = self._network.fallback
-        self._cadence = Cadence(station, settings.replan_frames, settings.feedback_frames)
+        self._cadence = World(scenario).cadence(station)
         self._promised = False
         self.ended = False
         """True once the last payload has been offered."""
@@ -74,7 +74,7 @@ class Sender:
             self._poll(client, everything=True)
         return Parcel([batch] if batch else [], cadence.now) if batch or self.polling else None
 
-    def drain(self) -> Parcel | None:
+    def drain(self) -> Parcel:
         """Silence that lets an emulation finish with every frame sent so far."""
         self._cadence.drain()
         return Parcel([], self._cadence.now)

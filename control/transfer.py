@@ -65,10 +65,11 @@ class Assembler:
     """Takes payloads in any order. The file appears only when it is whole and its CRC holds.
 
     Another file's payloads are strays. With `follow`, that file replaces an unfinished one.
+    `usual_bytes` is the segments' length, for a partial file of which only the last has come.
     """
 
-    def __init__(self, path: Path | str, follow: bool = False) -> None:
-        self._name, self._follow = str(path), follow
+    def __init__(self, path: Path | str, follow: bool = False, usual_bytes: int = 0) -> None:
+        self._name, self._follow, self._usual_bytes = str(path), follow, usual_bytes
         self._pending = PendingFile(path)
         self._file = self._pending.path.open("r+b", _BUFFER_BYTES)
         self._identity = b""
@@ -129,7 +130,9 @@ class Assembler:
         if not self.received:
             self.discard()
             raise IncompleteError(f"No frame of a file arrived, so {self._name} was not written.")
+        self._segment_bytes = self._segment_bytes or self._usual_bytes
         self._write(self.count - 1, self._last)
+        self._file.truncate()
         self._file.close()
         partial = self._pending.target.with_name(f"{self._pending.target.name}.partial")
         self._pending.path.replace(partial)

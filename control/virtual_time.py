@@ -13,8 +13,7 @@ from coopradio.control.messages import (
     Poll,
     Report,
 )
-from coopradio.phy.combining import SOURCE
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.planning.adaptation import Pair
 from coopradio.scenario import Scenario
 

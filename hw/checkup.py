@@ -11,8 +11,7 @@ from coopradio.hw.radio import Radio, open_radio
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.diagnosis import diagnose
 from coopradio.phy.link.parcel import Burst
-from coopradio.phy.link.station import node_name
-from coopradio.phy.ofdm.acquisition import max_offset_carriers
+from coopradio.phy.nodes import node_name
 from coopradio.scenario import Scenario
 
 FRAMES = 20
@@ -125,7 +124,7 @@ def _loopback(findings: loopback.Findings, radio: Radio) -> Check:
 
 
 def _offset(scenario: Scenario, own: list[Burst], others: list[Burst]) -> Check:
-    radio, size = scenario.radio, scenario.waveform.fft_size
+    radio = scenario.radio
     heard = {"itself": own} if own else {}
     for burst in others:
         heard.setdefault(node_name(burst.header.sender), []).append(burst)
@@ -138,7 +137,7 @@ def _offset(scenario: Scenario, own: list[Burst], others: list[Burst]) -> Check:
         for name, hz in offsets_hz.items()
     )
     figures, worst_hz = {"offsets_hz": offsets_hz}, max(offsets_hz.values(), key=abs, default=0)
-    reach_hz = max_offset_carriers(size) * radio.sample_rate_hz / size
+    reach_hz = scenario.reach_hz
     if abs(worst_hz) > reach_hz / 2:
         advice = (
             f"A receiver searches only ±{reach_hz:.0f} Hz. Set radio.carrier_hz to "

@@ -6,17 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from coopradio.hw.radio import Radio
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.addressing import Frame, address, usable_plan
-from coopradio.phy.link.combiner import Combiner, patience_samples
-from coopradio.phy.link.decoder import Decoder
-from coopradio.phy.link.demodulator import Demodulator
-from coopradio.phy.link.encoder import Encoder
-from coopradio.phy.link.modulator import Modulator
-from coopradio.phy.link.parcel import Burst, Parcel, through
-from coopradio.phy.link.station import DESTINATION, LinkReport, Station
+from coopradio.phy.link.parcel import Burst, Parcel
+from coopradio.phy.link.rehearsal import bursts_of, hear
+from coopradio.phy.link.station import LinkReport, Station
 from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import Scenario
 
 MAX_CAPTURE_SAMPLES = 2**24
@@ -47,25 +42,19 @@ class Probe:
                 "planner.name": "fixed",
             }
         ).network()
-        rng, source = np.random.default_rng(scenario.seed), Station(self._network, SOURCE)
+        rng = np.random.default_rng(scenario.seed)
         self._payloads = [rng.bytes(_PAYLOAD_BYTES) for _ in range(frames)]
-        plan = usable_plan(self._network, self._network.fallback, _PAYLOAD_BYTES)
-        loads = [[Frame(payload, number)] for number, payload in enumerate(self._payloads)]
-        parcel = Parcel([address(source, loads, plan, [0] * frames)], 0)
-        sent = Modulator(source).push(Encoder(source).push(parcel)).samples
-        self.bursts: list[Complexes] = np.split(sent, frames)
+        self.bursts = bursts_of(self._network, self._payloads)
 
     def examine(self, samples: Complexes) -> Findings:
         station = Station(self._network, DESTINATION)
-        reports: list[LinkReport] = []
+        reports, bursts = list[LinkReport](), list[Burst]()
         station.on_link.append(reports.append)
-        silence = np.zeros(2 * patience_samples(self._network, len(self.bursts[0])), np.complex64)
-        parcels = Synchroniser(station).push(np.concatenate([samples, silence]))
-        stages = Demodulator(station), Combiner(station), Decoder(station)
-        decoded = [batch for parcel in parcels for batch in through(stages, parcel).batches]
+        station.on_burst.append(bursts.append)
+        decoded = [batch for parcel in hear(station, samples) for batch in parcel.batches]
         good = {bytes(row) for batch in decoded for row in batch.values} & set(self._payloads)
         snr = float(np.median([report.snr.mean() for report in reports])) if reports else None
-        return Findings(_bursts(parcels), len(good), snr, station.counters)
+        return Findings(bursts, len(good), snr, station.counters)
 
 
 def modem_self_test(scenario: Scenario) -> bool:

@@ -11,9 +11,8 @@ from coopradio.hw.pluto import ADC, RATES_HZ
 from coopradio.hw.virtual_hearing import Hearing
 from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, VirtualPluto
 from coopradio.phy import channel
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, JobError, nearest
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 

@@ -16,9 +16,8 @@ from coopradio.hw.virtual_pluto import (
     VirtualPluto,
 )
 from coopradio.phy import channel
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import NOISE_POWER, World

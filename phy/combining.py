@@ -9,11 +9,9 @@ from coopradio.phy import superposition
 from coopradio.phy.codewords import BASIC, SUPERPOSED, decoded, layer_labels
 from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Floats
+from coopradio.phy.nodes import SOURCE
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Forwarding, Plan
-
-SOURCE = 0
-"""The source's number as a sender. Relay r is sender r + 1."""
 
 _SURE = 1e9  # the LLR of a bit whose frame has passed its CRC
 

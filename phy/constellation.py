@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Bits, Complexes, Floats, Indices, Reals, inlined, kernel
 
 MAX_BITS = 8
@@ -30,9 +31,17 @@ def points(bits: int) -> Complexes:
     >>> (points(2) * np.sqrt(2)).round().tolist()
     [(1+1j), (1-1j), (-1+1j), (-1-1j)]
     """
+    _checked(bits)
     signs = 1 - 2 * ((np.arange(2**bits)[:, None] >> np.arange(bits)[::-1]) & 1)
     levels = [_level(signs[:, axis::2]) for axis in (0, 1)]
     return (HALF_SPACING[bits] * (levels[0] + 1j * levels[1])).astype(np.complex64)
+
+
+def _checked(bits: ArrayLike) -> Indices:
+    counts = np.asarray(bits, np.int64)
+    if np.count_nonzero(counts.astype(np.uint64) > MAX_BITS):
+        raise InputError(f"A point holds 0 to {MAX_BITS} bits, not {counts}.")
+    return counts
 
 
 def _level(signs: Indices) -> Indices:
@@ -50,7 +59,7 @@ def required_snr(bits: ArrayLike, ser: float) -> Reals:
     >>> required_snr([0, 2, 4], 1e-4).round(2).tolist()
     [0.0, 16.45, 82.24]
     """
-    counts = np.asarray(bits, np.int64)
+    counts = _checked(bits)
     return (counts > 0) * NormalDist().inv_cdf(ser / 4) ** 2 / (2 * HALF_SPACING[counts] ** 2)
 
 

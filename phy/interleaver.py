@@ -13,14 +13,14 @@ from coopradio.phy.kernel import Bits, Indices, kernel
 
 
 @cache
-def spreading_stride(carriers: int) -> int:
-    """The stride nearest the golden section that visits every carrier.
+def spreading_stride(carriers: int, share: float = 0.382) -> int:
+    """The stride that visits every carrier and is nearest a share of them: the golden section.
 
-    >>> spreading_stride(48)
-    19
+    >>> spreading_stride(48), spreading_stride(60, 13 / 60)
+    (19, 13)
     """
     usable = (stride for stride in range(1, carriers + 1) if gcd(stride, carriers) == 1)
-    return min(usable, key=lambda stride: abs(stride - 0.382 * carriers), default=1)
+    return min(usable, key=lambda stride: abs(stride - share * carriers), default=1)
 
 
 @kernel

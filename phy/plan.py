@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from math import gcd
 from typing import Any, Literal, get_args
@@ -18,6 +18,7 @@ from coopradio.phy.kernel import Bits, Indices, Reals
 from coopradio.phy.loading import Loading
 
 MAX_RELAYS = 8
+MAX_NOTES, MAX_NOTE_LENGTH = 8, 500
 MAX_POWER = 1e30
 PLAN_ID_BYTES = 3
 _BIT_COUNTS = set(range(MAX_BITS + 1))
@@ -112,6 +113,12 @@ class Plan:
         code_named(self.code)
         _store(self, power=_power(self.power), slots=tuple(map(tuple, self.slots)))
         _store(self, bits=_bits(self.bits, self.power), notes=tuple(self.notes))
+        texts = all(isinstance(note, str) and len(note) <= MAX_NOTE_LENGTH for note in self.notes)
+        if len(self.notes) > MAX_NOTES or not texts:
+            raise InputError(
+                f"A plan's notes are a list of up to {MAX_NOTES} texts, each of up to "
+                f"{MAX_NOTE_LENGTH} characters."
+            )
         relays = [forwarding.relay for _, forwarding in self.forwardings()]
         if len(set(relays)) < len(relays) or not all(self.slots):
             raise InputError("Each slot needs a relay, and a relay sends in one slot at most.")
@@ -159,6 +166,11 @@ class Plan:
         unloaded = forwarding.from_source(self.bits) == 0
         if forwarding.bits is None and np.count_nonzero(forwarding.power[unloaded]):
             raise InputError(f"Relay {forwarding.relay} has power on a carrier with no bits.")
+
+    def sounding(self, relay: int) -> "Plan":
+        """With one more slot, in which a relay sends only enough to measure its link."""
+        silent = Forwarding(relay, "df", np.zeros(len(self.bits)))
+        return replace(self, slots=[*self.slots, [silent]])
 
     def forwardings(self) -> Iterator[tuple[int, Forwarding]]:
         """Each relay's part, with its slot. The source's slot is 0, so these count from 1."""

@@ -12,6 +12,7 @@ from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Complexes, Floats
 from coopradio.phy.observation import Observation
 from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.single_carrier import mmse_sinr
 
 _TINY = np.float32(1e-20)
 
@@ -61,8 +62,7 @@ def forward(
         symbols = loading.map(coded)
     if forwarding.bits is not None or plan.spread:
         # Each point now draws on all of the source's carriers, and the weak ones count most.
-        overall = 1 / np.mean(1 / (1 + snr[..., plan.bits > 0]), axis=-1, keepdims=True) - 1
-        snr = np.broadcast_to(overall, snr.shape)
+        snr = np.broadcast_to(mmse_sinr(snr[..., plan.bits > 0])[..., None], snr.shape)
     return Relayed(symbols * active, active, snr, intact)
 
 

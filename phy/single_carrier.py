@@ -4,8 +4,11 @@ Copies are joined by MRC in each bin first. The MMSE scale on that sum is joint 
 (Kimura 2014), so relays and the combiner need not know which waveform they carry.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.observation import Observation
@@ -14,6 +17,14 @@ from coopradio.phy.observation import Observation
 def spread(points: Complexes) -> Complexes:
     """The unitary DFT of each block of points, lowest frequency first."""
     return scipy.fft.fftshift(scipy.fft.fft(points, norm="ortho"), axes=-1)
+
+
+def mmse_sinr(snr: NDArray[Any]) -> NDArray[Any]:
+    """What `despread` makes of the bins' SNRs (..., bins): 1 / mean(1 / (1 + γ)) − 1."""
+    # In C order, the sums round alike whatever the leading axes are.
+    snr = np.ascontiguousarray(snr)
+    lost = 1 / (1 + snr)
+    return np.asarray((snr * lost).sum(axis=-1) / lost.sum(axis=-1))
 
 
 def despread(bins: Observation) -> Observation:

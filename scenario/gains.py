@@ -7,11 +7,11 @@ import numpy as np
 
 from coopradio.phy.errors import nearest
 from coopradio.phy.kernel import Reals
+from coopradio.phy.plan import MAX_RELAYS
 from coopradio.scenario.tables import Table, parse_table
 from coopradio.scenario.text import excerpt, read_text
 
 MAX_CARRIERS = 65536
-MAX_RELAYS = 8
 MAX_GAIN_DB = 300
 MAX_GAINS_BYTES = 64 * 2**20
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from coopradio.phy.errors import InputError, nearest
 from coopradio.scenario.model import Scenario, with_settings
-from coopradio.scenario.taps import read_taps
+from coopradio.scenario.named_files import take_in_files
 from coopradio.scenario.text import LIST_KEYS, parse_toml, read_text
 from coopradio.scenario.validation import validate
 
@@ -35,9 +35,9 @@ def read(name: str | Path | None, settings: Mapping[str, Any]) -> Scenario:
     if name is not None:
         path = _find(name)
         document = parse_toml(read_text(path, "scenario", MAX_SCENARIO_BYTES), str(name))
-        _resolve_files(document, path.parent)
+        take_in_files(document, path.parent)
     document = with_settings(document, settings)
-    _resolve_files(document, Path())
+    take_in_files(document, Path())
     return validate(Scenario, document)
 
 
@@ -75,19 +75,3 @@ def _find(name: str | Path) -> Path:
     if path.suffix == "" and len(path.parts) == 1 and len(path.name) < 256 and not path.exists():
         raise InputError(f'There is no file or example called "{name}". {nearest(name, shipped)}')
     return path
-
-
-def _resolve_files(document: dict[str, Any], folder: Path) -> None:
-    """Take in the files that a scenario names, so that it stands alone from here on."""
-    planner, channel = document.get("planner"), document.get("channel")
-    if isinstance(planner, dict) and isinstance(name := planner.get("name"), str):
-        place, _, attribute = name.rpartition(":")
-        if place.endswith(".py"):
-            planner["name"] = f"{(folder / place).resolve()}:{attribute}"
-    if isinstance(planner, dict) and isinstance(table := planner.get("table"), str):
-        planner["table"] = str((folder / table).resolve())
-    if isinstance(channel, dict) and isinstance(channel.get("taps"), str):
-        values, delays_s = read_taps(folder / channel["taps"])
-        channel["taps"] = [(value.real, value.imag) for value in values.tolist()]
-        if delays_s is not None:
-            channel["tap_delays_ns"] = (delays_s * 1e9).tolist()

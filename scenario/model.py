@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 from copy import deepcopy
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.planning import Forwarding, Network, Plan, Planner
 from coopradio.scenario.channel import Channel
 from coopradio.scenario.control import Control
+from coopradio.scenario.named_files import take_in_files
 from coopradio.scenario.planners import make_planner, planner_class
 from coopradio.scenario.radio import Radio
 from coopradio.scenario.sections import Link, Waveform
@@ -38,7 +40,9 @@ class Scenario(Section):
 
     def changed(self, settings: Mapping[str, Any]) -> "Scenario":
         """A copy with other values, as in `scenario.changed({"channel.sd_snr_db": 3})`."""
-        scenario = validate(Scenario, with_settings(self.model_dump(exclude_unset=True), settings))
+        document = with_settings(self.model_dump(exclude_unset=True), settings)
+        take_in_files(document, Path())
+        scenario = validate(Scenario, document)
         scenario.check_planner()
         return scenario
 
@@ -65,7 +69,7 @@ class Scenario(Section):
             link.network,
             link.guard_samples,
             link.turnaround_samples,
-            link.take_turns,
+            bool(link.take_turns),
         )
 
     def for_exact_gains(self, carriers: int, relays: int) -> tuple[Planner, Network]:
@@ -101,6 +105,12 @@ class Scenario(Section):
         power, spread = ones * 10 ** (link.power_db / 10), self.waveform.kind == "sc-fde"
         return Plan(link.code, bits, power, slots, combining=combining, spread=spread)
 
+    @property
+    def reach_hz(self) -> float:
+        """The largest carrier offset that a receiver searches."""
+        size = self.waveform.fft_size
+        return max_offset_carriers(size) * self.radio.sample_rate_hz / size
+
     def check_emulation(self) -> None:
         """Refuse a channel that the emulated air cannot make, or no receiver can acquire."""
         grid, radio, air = self.waveform.grid(), self.radio, self.channel
@@ -110,7 +120,7 @@ class Scenario(Section):
                 f"channel.doppler_hz is {air.doppler_hz:g}. "
                 f"Use at most {most:g} at this sample rate."
             )
-        reach_hz = max_offset_carriers(grid.fft_size) * radio.sample_rate_hz / grid.fft_size
+        reach_hz = self.reach_hz
         if 2e-6 * air.clock_ppm * radio.carrier_hz > reach_hz:
             raise InputError(
                 f"channel.clock_ppm is {air.clock_ppm:g}, so two nodes may be further apart than "

@@ -68,7 +68,7 @@ class Link(Section):
     code: Code = "none"
     relay_modulation: Modulation | None = None
     combining: Combining = "mrc"
-    take_turns: bool = False
+    take_turns: bool | None = None
     threshold_ser: float = Field(default=0.1, gt=0, le=1)
     power_db: Decibels = 0
     relay_power_db: Decibels = 0

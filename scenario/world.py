@@ -4,13 +4,15 @@ Only the emulator, the `ideal` model and the keeper of virtual time may look at 
 """
 
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from coopradio.phy import channel
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Reals
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.link.cadence import Cadence
+from coopradio.phy.link.station import Station
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.scenario import cell
 from coopradio.scenario.model import Scenario
@@ -86,6 +88,15 @@ class World:
         links = [self.link(sender, receiver) for sender in self.senders(receiver)]
         return channel.Air(
             links, NOISE_POWER, rng, dc, None if clip_db is None else _above_noise(clip_db)
+        )
+
+    def cadence(self, source: Station) -> Cadence:
+        """The source's clock, which allows for the time that this air takes."""
+        control, senders = self._scenario.control, self.senders(DESTINATION)
+        longest = max(self.profile_of(each, DESTINATION).delays_samples.max() for each in senders)
+        delay = ceil(longest + self._settings.delay_samples)
+        return Cadence(
+            source, control.replan_frames, control.feedback_frames, channel.LATENCY_SAMPLES, delay
         )
 
     @staticmethod

@@ -65,7 +65,9 @@ def draw_curve(axes: Axes, curve: "Curve", x: str | Any, y: str, label: str, **l
     A point with no errors has no place on a logarithmic axis, so it is drawn as its upper bound.
     """
     xs = curve[x] if isinstance(x, str) else np.asarray(x)
-    ys, low, high = curve[y], curve[f"{y}_low"], curve[f"{y}_high"]
+    ys = low = high = curve[y]
+    if f"{y}_low" in curve.points[0].row():
+        low, high = curve[f"{y}_low"], curve[f"{y}_high"]
     shown = (ys > 0) | (axes.get_yscale() != "log")
     bars = np.maximum(np.nan_to_num([ys - low, high - ys]), 0)[:, shown]
     drawn = axes.errorbar(

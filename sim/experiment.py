@@ -7,6 +7,7 @@ depend on who ran them, or on what else was swept.
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
+from numbers import Real
 from typing import Literal, get_args
 
 from coopradio.phy.errors import InputError, nearest
@@ -25,6 +26,17 @@ DEFAULT_MAX_FRAMES = {"ideal": 50_000, "waveform": 5_000}
 _ADAPTIVE_TRIAL_FRAMES = 16
 _FIRST_BATCH_TRIALS = 64
 _LEAST_HITS = 20  # trials with errors, below which an interval's width is itself too uncertain
+
+
+def _take_count(settings: object, name: str, most: int) -> None:
+    """Make a field a plain int, from any whole number such as 1e4 or NumPy's."""
+    if (value := getattr(settings, name)) is None:
+        return
+    if not (isinstance(value, Real) and 1 <= float(value) <= most and float(value).is_integer()):
+        raise InputError(
+            f"{name.replace('_', '-')} is {value!r}. Give a whole number from 1 to {most}."
+        )
+    object.__setattr__(settings, name, int(float(value)))
 
 
 @dataclass(frozen=True)
@@ -46,12 +58,7 @@ class Stop:
 
     def __post_init__(self) -> None:
         for name in ("frames", "errors", "max_frames"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int) and 1 <= value <= MAX_FRAMES):
-                raise InputError(
-                    f"{name.replace('_', '-')} is {value}. "
-                    f"Give a whole number from 1 to {MAX_FRAMES}."
-                )
+            _take_count(self, name, MAX_FRAMES)
         if self.width is not None and not 0 < self.width < inf:
             raise InputError(f"width is {self.width:g}. Give a positive fraction, such as 0.2.")
         if self.frames and (self.errors or self.width or self.max_frames):
@@ -96,9 +103,7 @@ class Experiment:
                 "trial-frames and cold-start need the waveform model. "
                 "The ideal model draws a channel for every burst, and knows it at once."
             )
-        most = waveform.MAX_TRIAL_FRAMES
-        if self.trial_frames is not None and not 1 <= self.trial_frames <= most:
-            raise InputError(f"trial-frames is {self.trial_frames}. Give 1 to {most}.")
+        _take_count(self, "trial_frames", waveform.MAX_TRIAL_FRAMES)
         network = self.scenario.network()
         usable_plan(network, network.fallback, network.payload_bytes)
 

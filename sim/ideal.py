@@ -12,15 +12,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopradio.phy.channel.noise import add_noise
-from coopradio.phy.combining import SOURCE, combine
+from coopradio.phy.combining import combine
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 from coopradio.phy.link import side_channel
 from coopradio.phy.link.addressing import usable_plan
 from coopradio.phy.link.decoder import decode
 from coopradio.phy.link.encoder import encode
 from coopradio.phy.link.scoring import bit_errors, symbol_errors
-from coopradio.phy.link.station import DESTINATION
 from coopradio.phy.link.timetable import Turn, timetable
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.ofdm.training import pilots
@@ -45,19 +45,19 @@ def simulate(scenario: Scenario, first: int, frames: int, genie: bool = False) -
     network, rng = scenario.network(), noise_rng(scenario, first)
     snr = link_snrs(scenario, first, frames)
     trials_by_plan: dict[Plan, list[int]] = {}
-    trial_frames, left = [], frames
+    trial_frames, left, notes = [], frames, Counter[str]()
     for trial, plan in enumerate(plans(scenario, snr)):
         trials_by_plan.setdefault(plan, []).append(trial)
         trial_frames.append(min(plan.layers, left))
+        for note in plan.notes:
+            notes[note] += trial_frames[-1]
         if (left := left - plan.layers) <= 0:
             break
     counts = {name: np.zeros(len(trial_frames)) for name in COUNTS}
-    notes: Counter[str] = Counter()
     for plan, trials in trials_by_plan.items():
         counted = np.array([trial_frames[trial] for trial in trials])
         for name, values in send(network, plan, snr[trials], rng, genie, counted).items():
             counts[name][trials] = values
-        notes.update(dict.fromkeys(plan.notes, int(counted.sum())))
     return Tally.of(counts, notes)
 
 
@@ -159,7 +159,8 @@ def _send(
         copies[sender] = interpret(second_hop, plan, forwarding, relayed.snr, relayed.intact)
         relay_energy += _energy(relayed.symbols, forwarding.power)
         spoke = relayed.active.any(axis=(1, 2))
-        overhead += spoke * (_overhead(grid, turn) + _side_energy(relayed, forwarding))
+        side = side_channel.encode(relayed, forwarding.mode)[1]
+        overhead += spoke * (_overhead(grid, turn) + _energy(side, np.ones(grid.data_carriers)))
 
     llr = combine(copies, plan, length, _LABEL).llr
     decoded = decode(llr, plan, length, _LABEL)
@@ -179,7 +180,7 @@ def _send(
             for name, each in errors.items()
         },
         "symbols": frames * plan.loading.scored_points(plan.coded_bits(network.payload_bytes)),
-        "airtime_samples": table.samples + network.guard_samples,
+        "airtime_samples": table.period_samples,
         "energy": (payload_energy + overhead) * (grid.symbol_samples / grid.fft_size),
         "payload_energy": payload_energy,
         "relay_energy": relay_energy,
@@ -223,13 +224,6 @@ def _overhead(grid: Grid, turn: Turn) -> float:
         first = grid.head_symbols + turn.side + turn.gap
         energy += np.sum(np.abs(pilots(grid, first, turn.payload, turn.place, turn.sharers)) ** 2)
     return float(energy)
-
-
-def _side_energy(relayed: Relayed, forwarding: Forwarding) -> Reals | float:
-    if forwarding.mode == "df-snr":
-        return len(forwarding.power)
-    used = relayed.active.any(axis=1, keepdims=True)
-    return _energy(side_channel.encode_snr(relayed.snr, used)[1], np.ones(len(forwarding.power)))
 
 
 def _rng(scenario: Scenario, first: int, *use: int) -> np.random.Generator:

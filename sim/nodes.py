@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.combiner import Combiner
 from coopradio.phy.link.decoder import Decoder
@@ -12,8 +11,9 @@ from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.modulator import Modulator
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.parcel import Parcel, Stage, through
-from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.station import Station
 from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.ofdm.header import Header
 from coopradio.scenario.world import World
 

@@ -7,11 +7,12 @@ from itertools import product
 import numpy as np
 
 from coopradio.phy.channel import Profile
-from coopradio.phy.combining import SOURCE, combine
+from coopradio.phy.combining import combine
 from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.kernel import Floats, Reals
 from coopradio.phy.link.decoder import decode
 from coopradio.phy.link.encoder import encode
+from coopradio.phy.nodes import SOURCE
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning import Network
 from coopradio.phy.planning.modulation_pair import pair_plan

@@ -34,6 +34,7 @@ def plot(sweep: Curve, axes: list[str], y: str, x: str | None = None) -> Figure:
     along = next((each for each in axes if x in each.split("+")), None) or _main_axis(sweep, axes)
     keys = along.split("+")
     x = x or keys[0]
+    sweep.require(x)
     groups: dict[str, list[Point]] = {}
     for point in sweep.points:
         label = ", ".join(

@@ -106,10 +106,12 @@ class Curve:
     points: Sequence[Point]
 
     def __getitem__(self, column: str) -> Reals:
-        rows = self.rows()
-        if column not in rows[0]:
-            raise InputError(f'There is no column "{column}". {nearest(column, rows[0])}')
-        return np.array([np.nan if row[column] is None else row[column] for row in rows])
+        self.require(column)
+        return np.array([np.nan if row[column] is None else row[column] for row in self.rows()])
+
+    def require(self, column: str) -> None:
+        if column not in (row := self.points[0].row()):
+            raise InputError(f'There is no column "{column}". {nearest(column, row)}')
 
     def rows(self) -> list[dict[str, Any]]:
         """One dict for each point, as `pandas.DataFrame` takes them."""

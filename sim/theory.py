@@ -10,10 +10,9 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
 from coopradio.phy.kernel import Reals
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 

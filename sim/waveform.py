@@ -7,13 +7,10 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 from collections import Counter
 from math import ceil, inf
 
-from coopradio.phy.channel.cadence import Cadence
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.scoring import Score, known_payload
 from coopradio.phy.link.station import (
-    DESTINATION,
     LinkReport,
     Outcome,
     Reception,
@@ -22,6 +19,7 @@ from coopradio.phy.link.station import (
     to_decibels,
 )
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.ofdm.header import SEQUENCES, Header
 from coopradio.phy.planning import Network, Planner
 from coopradio.phy.planning.adaptation import Adaptation
@@ -96,8 +94,8 @@ class _Trial:
         self._reports: list[LinkReport] = []
         self._outcomes: list[Outcome] = []
         self._plan = network.fallback
-        self._cadence = Cadence(nodes.source, control.replan_frames, control.feedback_frames)
-        self._sequence = self._frames_ok = 0
+        self._cadence = self._world.cadence(nodes.source)
+        self._sequence = 0
         self._first_counted = SEQUENCES
         self.notes = nodes.source.notes
 
@@ -131,7 +129,7 @@ class _Trial:
         plan = usable_plan(network, self._plan, length)
         table = timetable(network, plan, length)
         room = min(most_bursts, cadence.before_poll, cadence.parcel_bursts(table))
-        room = ceil(min(room, airtime_samples / (table.samples + network.guard_samples)))
+        room = ceil(min(room, airtime_samples / table.period_samples))
         numbers = range(self._sequence, self._sequence + min(room * plan.layers, most_frames))
         frames = [Frame(known_payload(self._score.seed, each, length), each) for each in numbers]
         loads = [frames[n : n + plan.layers] for n in range(0, len(frames), plan.layers)]
@@ -168,7 +166,6 @@ class _Trial:
     def _score_outcome(self, outcome: Outcome) -> None:
         if self._counted(outcome.header):
             self._scored.on_outcome(outcome)
-            self._frames_ok += outcome.ok
 
     def _counts(self, frames: int) -> dict[str, float]:
         senders = self._nodes.source, *self._nodes.relays
@@ -176,12 +173,12 @@ class _Trial:
         frame_bits = 8 * self._network.payload_bytes
         return {
             "frames": frames,
-            "frame_errors": frames - self._frames_ok,
+            "frame_errors": frames - self._score.frames_ok,
             "bits": frames * frame_bits,
             "bit_errors": self._score.all_bit_errors(frames * frame_bits),
             "symbols": sent["symbols_sent"],
             "symbol_errors": self._score.all_symbol_errors(sent["symbols_sent"]),
-            "bits_delivered": self._frames_ok * frame_bits,
+            "bits_delivered": self._score.frames_ok * frame_bits,
             "airtime_samples": sent["airtime_samples"],
             "energy": sum(each.energy for each in senders),
             "payload_energy": sum(each.payload_energy for each in senders),

@@ -3,12 +3,15 @@
 import json
 import subprocess
 import sys
+from math import ceil
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 from coopradio.phy import channel
+from coopradio.phy.channel.interpolation import REACH_SAMPLES
+from coopradio.phy.channel.propagation import Propagation, whole_blocks
 from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.combiner import Combiner
 from coopradio.phy.link.decoder import Decoder
@@ -17,9 +20,10 @@ from coopradio.phy.link.encoder import Encoder
 from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.modulator import Modulator
 from coopradio.phy.link.parcel import Parcel, through
-from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.station import Station
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.fft import fft_room
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
@@ -89,11 +93,21 @@ def receive(net, stream, plan=None, node=None, chunk=100_000):
     return [bytes(row) for batch in batches for row in batch.values], node.counters
 
 
+def propagate(samples, link):
+    """All that a receiver with no noise hears of `samples`, to the end of the last echo."""
+    delays = link.delay_samples + link.fading.profile.delays_samples
+    ringing = REACH_SAMPLES if link.clock_ratio != 1 or np.any(delays % 1) else 0
+    length = ceil((len(samples) + delays.max() + ringing) / link.clock_ratio)
+    out = np.zeros(whole_blocks(length), np.complex64)
+    Propagation(link).add(out, 0, np.complex64(samples), 0)
+    return out[:length]
+
+
 def path(stream, snr_db, profile=None, offset=0.0, ppm=0.0, delay=0.0, doppler=0.0, seed=0):
     """A stream as it arrives, at a level that `noisy` turns into this SNR."""
     fading = channel.Fading(profile or channel.awgn(), doppler, np.random.default_rng(seed))
     gain = 10 ** (snr_db / 20) / REFERENCE_RMS
-    heard = channel.propagate(stream, channel.Link(fading, gain, delay, offset, 1 + ppm * 1e-6))
+    heard = propagate(stream, channel.Link(fading, gain, delay, offset, 1 + ppm * 1e-6))
     return np.pad(heard, (0, max(len(stream) - len(heard), 0)))[: len(stream)]
 
 

@@ -12,7 +12,7 @@ from coopradio.phy.channel.profiles import (
     taps,
     uniform,
 )
-from coopradio.phy.channel.propagation import MAX_CLOCK_PPM, Link, propagate
+from coopradio.phy.channel.propagation import MAX_CLOCK_PPM, Link
 
 __all__ = [
     "LATENCY_SAMPLES",
@@ -26,7 +26,6 @@ __all__ = [
     "awgn",
     "exponential",
     "hiperlan2_a",
-    "propagate",
     "rayleigh",
     "taps",
     "uniform",

@@ -17,7 +17,7 @@ from coopradio.phy.channel.propagation import (
     whole_blocks,
 )
 from coopradio.phy.errors import InputError
-from coopradio.phy.kernel import Complexes, Floats, kernel
+from coopradio.phy.kernel import Complexes
 
 LATENCY_SAMPLES = BLOCK_SAMPLES + TAPS
 """The most by which the output lags the slowest input, with both on the receiver's clock."""
@@ -32,10 +32,9 @@ class Air:
     >>> from coopradio.phy.channel import Fading, awgn
     >>> rng = np.random.default_rng(1)
     >>> air = Air([Link(Fading(awgn(), 0, rng), gain=2, delay_samples=1)], 0, rng)
-    >>> air.push(0, np.array([1, 2, 3], np.complex64))
-    >>> air.end(0)
-    >>> air.pull().real.tolist(), air.finished
-    ([0.0, 2.0, 4.0, 6.0], True)
+    >>> air.push(0, np.arange(1, 1000))
+    >>> air.pull(4).real.tolist()
+    [0.0, 2.0, 4.0, 6.0]
     """
 
     def __init__(
@@ -54,8 +53,6 @@ class Air:
             raise InputError(f"The DC offset is {dc}. Give a finite number.")
         if clip_level is not None and not clip_level > 0:
             raise InputError(f"The clip level is {clip_level:g}. Give a positive level, or none.")
-        self.clipped = 0
-        """How many of the samples pulled so far had I or Q clipped."""
         self._streams = [_Stream(Propagation(link)) for link in links]
         self._noise_power = noise_power
         self._rng = rng
@@ -66,27 +63,21 @@ class Air:
 
     def push(self, index: int, samples: Complexes) -> None:
         """Take a copy of more of a transmitter's continuous stream."""
-        stream = self._stream(index)
-        if stream.outputs_in_all is not None:
-            raise InputError(f"Stream {index} has ended. Push all of its samples before ending it.")
-        stream.append(as_stream(samples))
-
-    def end(self, index: int) -> None:
-        """Close a transmitter's stream. Zeros follow."""
-        stream = self._stream(index)
-        stream.outputs_in_all = stream.propagation.outputs_in_all(stream.pushed)
+        self._stream(index).append(as_stream(samples))
 
     def pull(self, limit: int | None = None) -> Complexes:
         """All the receiver samples that can be computed now, or the first `limit` of them."""
         if limit is not None and limit < 0:
             raise InputError(f"Cannot pull {limit} samples. Give a limit of 0 or more.")
-        count = self._ready() - self._pulled
+        # The slowest stream sets the pace.
+        count = min(s.propagation.outputs_ready(s.pushed) for s in self._streams) - self._pulled
         out = self._arriving(count if limit is None else min(count, limit))
         self._pulled += len(out)
         if self._dc:
             out += self._dc
         if self._clip_level is not None:
-            self.clipped += _clip(out.view(np.float32), np.float32(self._clip_level))
+            parts = out.view(np.float32)
+            parts.clip(-self._clip_level, self._clip_level, out=parts)
         return out
 
     def backlog(self, index: int) -> int:
@@ -100,25 +91,10 @@ class Air:
         propagation = self._stream(index).propagation
         propagation.link = replace(propagation.link, gain=gain)
 
-    @property
-    def finished(self) -> bool:
-        """Whether every stream has ended and its last echo has been pulled."""
-        return all(
-            stream.outputs_in_all is not None and stream.outputs_in_all <= self._pulled
-            for stream in self._streams
-        )
-
     def _stream(self, index: int) -> "_Stream":
         if not 0 <= index < len(self._streams):
             raise InputError(f"There is no link {index}. Use 0 to {len(self._streams) - 1}.")
         return self._streams[index]
-
-    def _ready(self) -> int:
-        """The slowest open stream sets the pace. Once all have ended, the longest sets the end."""
-        running = [s for s in self._streams if s.outputs_in_all is None]
-        if running:
-            return min(s.propagation.outputs_ready(s.pushed) for s in running)
-        return max(s.outputs_in_all or 0 for s in self._streams)
 
     def _arriving(self, count: int) -> Complexes:
         """The next `count` samples of the sum of the links and the noise."""
@@ -140,7 +116,6 @@ class _Stream:
     def __init__(self, propagation: Propagation) -> None:
         self.propagation = propagation
         self.pushed = 0
-        self.outputs_in_all: int | None = None  # known once the stream has ended
         self._buffer = np.empty(0, np.complex64)
         self._head = self._tail = 0
 
@@ -165,15 +140,3 @@ class _Stream:
             self.propagation.add(out, first_output, kept, first_input)
         done = self.propagation.oldest_input(first_output + len(out)) - first_input
         self._head += min(max(done, 0), len(kept))
-
-
-@kernel
-def _clip(samples: Floats, level: np.float32) -> int:
-    """Clip interleaved I and Q in place, and count the samples that changed."""
-    clipped = 0
-    for n in range(len(samples) // 2):
-        i, q = samples[2 * n], samples[2 * n + 1]
-        clipped += int((abs(i) > level) | (abs(q) > level))
-        samples[2 * n] = min(max(i, -level), level)
-        samples[2 * n + 1] = min(max(q, -level), level)
-    return clipped

@@ -93,12 +93,6 @@ class Propagation:
         outputs = (inputs - REACH_SAMPLES - 2 + self.link.delay_samples) / self.link.clock_ratio
         return max(0, int(outputs // BLOCK_SAMPLES)) * BLOCK_SAMPLES
 
-    def outputs_in_all(self, inputs: int) -> int:
-        """How many receiver samples it takes to hear `inputs` samples and all their echoes."""
-        delays = self.link.delay_samples + self._delays_samples
-        ringing = REACH_SAMPLES if self._drift or np.any(delays % 1) else 0
-        return math.ceil((inputs + delays.max() + ringing) / self.link.clock_ratio)
-
     def add(self, out: Complexes, first_output: int, samples: Complexes, first_input: int) -> None:
         """Add receiver samples to `out`, which is whole blocks from sample `first_output` on.
 
@@ -122,16 +116,6 @@ class Propagation:
     def _filters(self, times: ArrayLike, fractions: Reals) -> Floats:
         gains = self.link.fading.gains(times)
         return path_filters(gains, fractions, self._delays_samples, self._memory)
-
-
-def propagate(samples: Complexes, link: Link) -> Complexes:
-    """All that a receiver with no noise hears of `samples`, to the end of the last echo."""
-    samples = as_stream(samples)
-    propagation = Propagation(link)
-    length = propagation.outputs_in_all(len(samples))
-    out = np.zeros(whole_blocks(length), np.complex64)
-    propagation.add(out, 0, samples, 0)
-    return out[:length]
 
 
 def as_stream(samples: Complexes) -> Complexes:

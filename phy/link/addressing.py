@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.parcel import Batch
 from coopradio.phy.link.station import Station, Transmission
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import SOURCE
 from coopradio.phy.ofdm.header import MAX_PARTNER, MAX_SYMBOLS, SEQUENCES, as_headers
 from coopradio.phy.plan import Plan
 
@@ -33,8 +33,7 @@ def usable_plan(network: Network, plan: Plan, payload_bytes: int) -> Plan:
             "Split it into smaller PDUs."
         )
     for choice in (plan, network.fallback):
-        turns = timetable(network, choice, payload_bytes).turns.values()
-        if all(turn.symbols <= MAX_SYMBOLS for turn in turns):
+        if timetable(network, choice, payload_bytes).fits:
             return choice
     raise InputError(
         f"A payload of {payload_bytes} bytes needs more than {MAX_SYMBOLS} symbols. "
@@ -65,7 +64,7 @@ def address(
         for load in loads
     )
     _count(station, plan, length, [frame.attempt for load in loads for frame in load])
-    station.counters["airtime_samples"] += len(loads) * (table.samples + network.guard_samples)
+    station.counters["airtime_samples"] += len(loads) * table.period_samples
     for header, start in zip(headers, starts, strict=True) if station.on_transmission else ():
         station.on_transmission(Transmission(header, start, plan))
     # A layer with no frame is filled with zeros.

@@ -17,7 +17,8 @@ from coopradio.phy.ofdm.grid import MAX_DRIFT
 from coopradio.phy.ofdm.header import Header
 from coopradio.phy.plan import Plan
 
-_FRAMES_KEPT = 16
+FRAMES_KEPT = 16
+"""A late copy is joined to its frame if that is among so many of the newest."""
 _MAX_OPEN_FRAMES = 1024
 
 
@@ -117,7 +118,7 @@ class Combiner(Stage):
             self._close(frame, arrival.end)
         if whole:
             del frames[key]
-        while len(frames) > _FRAMES_KEPT:
+        while len(frames) > FRAMES_KEPT:
             key, oldest = next(iter(frames.items()))
             if not oldest.closed and len(frames) <= _MAX_OPEN_FRAMES:
                 break

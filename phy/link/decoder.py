@@ -40,7 +40,7 @@ class Decoder(Stage):
         delivered, payloads = [], []
         for number, (first, time) in enumerate(zip(batch.headers, batch.starts, strict=True)):
             # A second layer that the header does not name is only filling.
-            for place, header in enumerate(first.frames(), number * plan.layers):
+            for place, header in enumerate(first.frames()[: plan.layers], number * plan.layers):
                 payload, ok = frames[place]
                 if station.on_outcome:
                     station.on_outcome(Outcome(header, time, payload, ok))

@@ -5,12 +5,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.link import side_channel
 from coopradio.phy.link.parcel import Batch, Parcel, Stage
-from coopradio.phy.link.station import DESTINATION, LinkReport, Station
+from coopradio.phy.link.station import LinkReport, Station
 from coopradio.phy.link.timetable import Turn
 from coopradio.phy.loading import Loading
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.head import head_symbols
 from coopradio.phy.ofdm.header import Header

@@ -72,9 +72,7 @@ def _symbols(batch: Batch, plan: Plan, turn: Turn) -> tuple[list[_Told | None], 
         return [{} for _ in batch.headers], np.zeros((count, carriers), np.complex64)
     heard = batch.observation(carriers)
     relayed = forward(heard, plan, turn.forwarding, batch.headers[0].length, batch.labels())
-    fields, side = side_channel.encode_snr(relayed.snr, relayed.active)
-    if turn.forwarding.mode == "df-snr":
-        side = side_channel.encode_active(relayed.active)
+    fields, side = side_channel.encode(relayed, turn.forwarding.mode)
     fits = relayed.active.any(axis=(1, 2)).tolist()
     intacts = relayed.intact.tolist()
     told = [

@@ -1,6 +1,7 @@
 """What all nodes agree on beforehand."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.plan import Plan
@@ -30,6 +31,13 @@ class Network:
     turnaround_samples: int = 0
     take_turns: bool = False
     slack_samples: int = 0
+
+    @cached_property
+    def fallback_powers(self) -> tuple[float, float]:
+        """The source's and a relay's power on each carrier, for planners that keep `[link]`'s."""
+        slots = self.fallback.slots
+        relay = slots[0][0].power.max() if slots else min(1, self.peak_power)
+        return float(self.fallback.power.max()), float(relay)
 
     def __hash__(self) -> int:
         # Timetables are looked up by network at every stage of every burst.

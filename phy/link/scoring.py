@@ -2,16 +2,20 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from coopradio.phy.framing import Labels
 from coopradio.phy.kernel import Floats, Indices
+from coopradio.phy.link.combiner import FRAMES_KEPT
 from coopradio.phy.link.encoder import layer_codewords
 from coopradio.phy.link.station import Outcome, Reception, Station
 from coopradio.phy.ofdm.header import SEQUENCES
 from coopradio.phy.plan import Plan
+from coopradio.phy.recent import Recent
+
+_KEPT = 2 * FRAMES_KEPT  # of two layers
 
 
 def known_payload(seed: int, sequence: int, length: int) -> bytes:
@@ -31,13 +35,19 @@ def symbol_errors(payloads: Sequence[bytes], llr: Floats, plan: Plan, labels: La
 
 @dataclass
 class Score:
-    """The errors in the test frames that a destination heard."""
+    """The errors in the test frames that a destination heard.
+
+    A frame comes again with each late copy. It counts once, as it was delivered or last heard.
+    """
 
     seed: int
     bits: int = 0
     bit_errors: int = 0
     symbols: int = 0
     symbol_errors: int = 0
+    frames_ok: int = 0
+    _bit_errors: Recent[int, tuple[int, bool]] = field(default_factory=lambda: Recent(_KEPT))
+    _symbol_errors: Recent[int, int] = field(default_factory=lambda: Recent(_KEPT))
 
     def watch(self, destination: Station) -> None:
         destination.on_reception.append(self._count_symbols)
@@ -57,10 +67,16 @@ class Score:
         errors = symbol_errors(
             (sent * 2)[: plan.layers], reception.combined.llr, plan, header.label
         )
-        self.symbols += len(sent) * plan.loading.scored_points(plan.coded_bits(header.length))
-        self.symbol_errors += int(errors[: len(sent)].sum())
+        wrong, before = int(errors[: len(sent)].sum()), self._symbol_errors.get(header.label, 0)
+        self.symbol_errors += wrong - before
+        if self._symbol_errors.put(header.label, wrong):
+            self.symbols += len(sent) * plan.loading.scored_points(plan.coded_bits(header.length))
 
     def _count_bits(self, outcome: Outcome) -> None:
-        sent = known_payload(self.seed, outcome.header.sequence, len(outcome.payload))
-        self.bits += 8 * len(sent)
-        self.bit_errors += bit_errors(sent, outcome.payload)
+        header, _, payload, ok = outcome
+        before, delivered = self._bit_errors.get(header.label, (0, False))
+        if not delivered:
+            wrong = bit_errors(known_payload(self.seed, header.sequence, len(payload)), payload)
+            self.bits += 8 * len(payload) * self._bit_errors.put(header.label, (wrong, ok))
+            self.bit_errors += wrong - before
+            self.frames_ok += ok

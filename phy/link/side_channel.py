@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
+from coopradio.phy.plan import Mode
 from coopradio.phy.prbs import signs
+from coopradio.phy.relaying import Relayed
 
 _LOWEST_DB, _HIGHEST_DB = -32, 95
 _WIDEST_DB = 15
@@ -28,25 +30,23 @@ def _scrambler(carriers: int) -> Floats:
     return signs(carriers, offset=3000)
 
 
-def encode_snr(snr: Floats, used: NDArray[np.bool_]) -> tuple[Indices, Complexes]:
-    """Each header's `quality` and `spread`, and the symbols, for the `used` carriers' SNRs."""
-    return _encode_snr(snr.copy(), used.copy(), _scrambler(snr.shape[-1]))
+def encode(relayed: Relayed, mode: Mode) -> tuple[Indices, Complexes]:
+    """Each header's `quality` and `spread`, and the side symbols."""
+    active, scrambler = relayed.active.any(axis=1, keepdims=True), _scrambler(relayed.snr.shape[-1])
+    fields, symbols = _encode_snr(relayed.snr.copy(), active, scrambler)
+    if mode == "df-snr":
+        symbols[:] = np.where(active, scrambler, -scrambler)
+    return fields, symbols
 
 
 def decode_snr(headers: Sequence[Header], side: Observation) -> Floats:
-    """The linear MMSE estimate of those SNRs."""
+    """The linear MMSE estimate of the SNRs at the relay."""
     fields = np.array([(header.quality, header.spread) for header in headers])
     return _decode_snr(fields, side.z, side.w, _scrambler(side.z.shape[-1]))
 
 
-def encode_active(active: NDArray[np.bool_]) -> Complexes:
-    """The symbols that say which carriers are forwarded."""
-    scrambler = _scrambler(active.shape[-1])
-    return np.where(active, scrambler, -scrambler).astype(np.complex64)
-
-
 def decode_active(side: Observation) -> NDArray[np.bool_]:
-    """Of shape (bursts, carriers)."""
+    """Under df-snr, the carriers that are forwarded, of shape (bursts, carriers)."""
     return side.z[:, 0].real * _scrambler(side.z.shape[-1]) > 0
 
 

@@ -9,7 +9,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coopradio.phy.combining import SOURCE, Combined
+from coopradio.phy.combining import Combined
 from coopradio.phy.kernel import Floats, Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.parcel import Batch, Burst
@@ -19,17 +19,9 @@ from coopradio.phy.ofdm.header import Header
 from coopradio.phy.plan import Plan
 from coopradio.phy.recent import Recent
 
-DESTINATION = -1
-"""The destination's address. The other nodes go by their numbers as senders."""
-
 PLANS_KEPT = 256
 
 Event = TypeVar("Event")
-
-
-def node_name(address: int) -> str:
-    names = {SOURCE: "the source", DESTINATION: "the destination"}
-    return names.get(address, f"relay {address - 1}")
 
 
 class LinkReport(NamedTuple):
@@ -110,6 +102,8 @@ class Station:
         self.on_reception: Listeners[Reception] = Listeners()
         self.on_outcome: Listeners[Outcome] = Listeners()
         self.on_unknown_plan: Listeners[int] = Listeners()
+        self.recall: Callable[[int, int], Plan | None] = lambda plan_id, sample: None
+        """Where to look for a plan that it does not hold, as in a recording's log."""
         self._plans: Recent[int, Plan] = Recent(PLANS_KEPT)
         self._turns: Recent[tuple[int, ...], tuple[Plan, Turn]] = Recent(PLANS_KEPT)
         self._lock = Lock()
@@ -121,18 +115,22 @@ class Station:
                 self._turns = Recent(PLANS_KEPT)  # another plan may have had this id
             return self._plans.put(plan.id, plan)
 
-    def plan(self, plan_id: int) -> Plan | None:
+    def plan(self, plan_id: int, sample: int = 0) -> Plan | None:
+        """The plan that a burst at this sample names."""
         if plan_id == self.network.fallback.id:
             return self.network.fallback
         with self._lock:
-            return self._plans.get(plan_id)
+            plan = self._plans.get(plan_id)
+        if plan is None and (plan := self.recall(plan_id, sample)):
+            self.learn(plan)
+        return plan
 
     def look_up(self, batch: Batch) -> tuple[Plan, Turn] | None:
         """The plan that a batch's headers name and the sender's turn in it, if the two agree."""
         header = batch.headers[0]
         if (found := self._turns.get(header.form)) is not None:
             return found
-        plan = self.plan(header.plan_id)
+        plan = self.plan(header.plan_id, batch.starts[0])
         if plan is None:
             self.counters["unknown_plans"] += len(batch.headers)
             self.on_unknown_plan(header.plan_id)

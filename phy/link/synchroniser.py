@@ -24,8 +24,7 @@ class Synchroniser:
     Bursts leave once they have ended. Nothing depends on how the stream is cut.
     """
 
-    def __init__(self, station: Station, start: int = 0) -> None:
-        """`start` is the number of the stream's first sample."""
+    def __init__(self, station: Station) -> None:
         self._station, self._grid = station, station.network.grid
         grid = self._grid
         before, after = context_symbols(grid)
@@ -36,8 +35,8 @@ class Synchroniser:
         ones = np.ones(grid.data_carriers)
         self._bpsk = Loading(ones.astype(np.uint8), ones, spread=grid.spread)
         self._buffer = np.zeros(self._history, np.complex64)
-        self._first = start - self._history  # the number of the sample at _buffer[0]
-        self._received = self._searched = start
+        self._first = -self._history  # the number of the sample at _buffer[0]
+        self._received = self._searched = 0
         self._waiting: list[tuple[int, Burst]] = []  # each with its end
 
     def push(self, samples: Complexes) -> list[Parcel]:
@@ -61,7 +60,7 @@ class Synchroniser:
         starts, offsets = acquire(grid, self._buffer, rough_starts, rough_offsets)
         if not len(starts):
             return
-        heads = _cut(self._buffer, starts, grid.burst_samples(0))
+        heads = _cut(self._buffer, starts, grid.received_samples(0))
         tracker = Tracker(grid, heads, offsets, preamble(grid)[None])
         headers = decode_headers(grid, tracker.read(grid.header_symbols, self._bpsk))
         found = zip(headers, (starts + self._first).tolist(), tracker.offsets.tolist(), strict=True)

@@ -12,9 +12,10 @@ the whole band. Their payloads then go at once.
 from dataclasses import dataclass
 from functools import lru_cache
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.link.network import Network
 from coopradio.phy.loading import Loading
+from coopradio.phy.nodes import SOURCE
+from coopradio.phy.ofdm.header import MAX_SYMBOLS
 from coopradio.phy.plan import Forwarding, Plan
 
 
@@ -43,10 +44,17 @@ class Turn:
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """`turns` is by sender. `samples` runs to the end of the last burst."""
+    """`turns` is by sender. `samples` runs to the end of the last burst, and `period_samples` to
+    the end of the guard."""
 
     turns: dict[int, Turn]
     samples: int
+    period_samples: int
+
+    @property
+    def fits(self) -> bool:
+        """Whether a header can give the length of each burst."""
+        return all(turn.symbols <= MAX_SYMBOLS for turn in self.turns.values())
 
 
 @lru_cache(maxsize=256)
@@ -70,4 +78,5 @@ def timetable(network: Network, plan: Plan, payload_bytes: int) -> Timetable:
             turn = Turn(number, forwarding, loading, delay, payload, 1, gap, place, len(slot))
             turns[forwarding.relay + 1] = turn
             symbols = max(symbols, place * head + turn.symbols)
-    return Timetable(turns, start + grid.burst_samples(symbols))
+    samples = start + grid.burst_samples(symbols)
+    return Timetable(turns, samples, samples + network.guard_samples)

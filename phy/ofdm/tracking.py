@@ -161,7 +161,6 @@ def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
     work[_NOISE], work[_UNIT], work[_ERROR] = 1, 1, found.error
     weight, moment = 1e-30, 0.0
     for k in range(used):
-        work[_HR, k], work[_HI, k] = found.channel[k].real, found.channel[k].imag
         work[_NOISE, k], work[_SNR, k] = found.noise[k], power(found.channel[k]) / found.noise[k]
         weight, moment = weight + work[_SNR, k], moment + work[_SNR, k] * grid.frequencies[k]
     centre = moment / weight
@@ -179,7 +178,9 @@ def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
     delay[_VALUE], delay[_RATE] = lapse * found.drift, found.drift
     delay[_P11] = found.drift_variance
     delay[_P01], delay[_P00] = lapse * delay[_P11], lapse * lapse * delay[_P11]
-    _delay_channel(work, delay[_VALUE])
+    for k in range(used):  # on a large grid, too far a turn for `_delay_channel`
+        gain = found.channel[k] * phasor(work[_LEVER, k] * delay[_VALUE])
+        work[_HR, k], work[_HI, k] = gain.real, gain.imag
 
 
 @kernel

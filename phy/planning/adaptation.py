@@ -8,12 +8,12 @@ from itertools import chain
 
 import numpy as np
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.kernel import Reals
 from coopradio.phy.link.network import Network
-from coopradio.phy.link.station import DESTINATION, LinkReport
-from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.link.station import LinkReport
+from coopradio.phy.nodes import DESTINATION, SOURCE
+from coopradio.phy.plan import Plan
 from coopradio.phy.planning.planner import ChannelState, Decision, Planner
 
 SOUNDING_FRAMES = 16
@@ -86,15 +86,11 @@ class Adaptation:
         self._reported.clear()
 
     def _with_soundings(self, plan: Plan) -> Plan:
-        silence = np.zeros(len(plan.bits))
-        soundings = [
-            [Forwarding(relay, "df", silence)]
-            for relay, idle in enumerate(self._idle)
-            if idle >= SOUNDING_FRAMES
-            and relay not in plan.relay_loadings
-            and (SOURCE, relay + 1) in self._snr
-        ]
-        return replace(plan, slots=[*plan.slots, *soundings]) if soundings else plan
+        for relay, idle in enumerate(self._idle):
+            due = idle >= SOUNDING_FRAMES and relay not in plan.relay_loadings
+            if due and (SOURCE, relay + 1) in self._snr:
+                plan = plan.sounding(relay)
+        return plan
 
 
 def channel_state(snr: Mapping[Pair, Reals], network: Network) -> ChannelState:

@@ -12,7 +12,7 @@ from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import Plan
-from coopradio.phy.planning.forecast import Forecast, Scored, sounding
+from coopradio.phy.planning.forecast import Forecast, Scored
 from coopradio.phy.planning.hindsight import corrections_db
 from coopradio.phy.planning.outlook import Outlook, outlook
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
@@ -87,7 +87,7 @@ class Auto(Planner):
         if state.history and set(self.schemes) != {"direct"}:
             for relay in _idle_relays(state, plan)[:_SHORTLIST]:
                 if judge.worth_sounding(relay, plan, goodput):
-                    return sounding(plan, relay)
+                    return plan.sounding(relay)
         return plan
 
     def _forecast(self, network: Network) -> Forecast:

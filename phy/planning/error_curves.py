@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
 from coopradio.phy.kernel import Reals
+from coopradio.phy.single_carrier import mmse_sinr
 
 _GUMBEL_DEVIATION = np.pi / np.sqrt(6)
 _MOST_DOUBT = 0.5
@@ -109,8 +110,7 @@ def effective_snr(snr: Reals, pooling: ArrayLike, spread: bool) -> Reals:
     [1.0, 2.0]
     """
     if spread:
-        lost = 1 / (1 + snr)
-        return (snr * lost).sum(axis=-1) / lost.sum(axis=-1)
+        return mmse_sinr(snr)
     least = snr.min(axis=-1)
     exponent = np.maximum((least[..., None] - snr) / np.asarray(pooling)[..., None], -50)
     return least - pooling * np.log(np.exp(exponent).sum(axis=-1) / snr.shape[-1])

@@ -1,7 +1,6 @@
 """The goodput that every scheme and rate is expected to reach, with all airtime charged."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,8 +8,7 @@ import numpy as np
 from coopradio.phy.kernel import Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.timetable import timetable
-from coopradio.phy.ofdm.header import MAX_SYMBOLS
-from coopradio.phy.plan import Forwarding, Plan
+from coopradio.phy.plan import Plan
 from coopradio.phy.planning import schemes
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import FittedCurve, stacked
@@ -27,12 +25,6 @@ _SPLITS = np.array([0.02, 0.04, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5
 
 Scored = tuple[float, Choice]
 """A choice, after its goodput in payloads a sample."""
-
-
-def sounding(plan: Plan, relay: int) -> Plan:
-    """The plan with one more slot, in which a relay sends only enough to measure its link."""
-    silent = Forwarding(relay, "df", np.zeros(len(plan.bits)))
-    return replace(plan, slots=[*plan.slots, [silent]])
 
 
 class Forecast:
@@ -54,16 +46,14 @@ class Forecast:
     def samples(self, plan: Plan) -> float:
         """A frame's airtime with its guard, or infinity if a burst would be too long."""
         table = timetable(self._network, plan, self._network.payload_bytes)
-        if any(turn.symbols > MAX_SYMBOLS for turn in table.turns.values()):
-            return np.inf
-        return table.samples + self._network.guard_samples
+        return table.period_samples if table.fits else np.inf
 
     @cached_property
     def sounding_samples(self) -> float:
         """What a `sounding` adds to a frame."""
         fastest = self.rates[self._source.argmin()]
         plan = Choice("direct", fastest, fastest).plan(self._network)
-        return self.samples(sounding(plan, 0)) - self.samples(plan)
+        return self.samples(plan.sounding(0)) - self.samples(plan)
 
     def hops(self, outlook: Outlook, relay: int | None, gain: Reals | float) -> Hops:
         """The links by way of one relay, or of none, each `gain` times as strong as expected."""
@@ -79,7 +69,7 @@ class Forecast:
     def _hop(self, snr: Reals, from_source: bool, doubt: float) -> Hop:
         """A link with this SNR at reference power, at which every head is sent."""
         heard = schemes.arrival(HEAD_CURVES[self._network.grid.preamble], Hop(snr, doubt=doubt))
-        power = schemes.powers(self._network)[not from_source]
+        power = self._network.fallback_powers[not from_source]
         return Hop(snr * power, heard * snr.any(axis=-1), doubt)
 
     def delivered(self, choice: Choice, hops: Hops) -> Reals:

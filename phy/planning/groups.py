@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import gcd
 from typing import Literal
 
 import numpy as np
 
 from coopradio.phy.errors import InputError
+from coopradio.phy.interleaver import spreading_stride
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import MAX_RELAYS, Forwarding, Plan
 from coopradio.phy.planning.carrier_sharing import MAX_PATTERNS, patterns_searched
 from coopradio.phy.planning.error_events import worst_events
-from coopradio.phy.planning.fallback_power import relay_power
 from coopradio.phy.planning.grouping import ranked
 from coopradio.phy.planning.link_statistics import Hops, Statistics, link_statistics
 from coopradio.phy.planning.pairwise_error import Bicm, Grouping
@@ -20,6 +19,7 @@ from coopradio.phy.planning.planner import ChannelState, Planner, check_range
 
 # Estimates wander, so a grouping is kept until another's log₁₀ J is this much lower.
 _HYSTERESIS = 0.1
+_EVENT_STRIDE = 13 / 60  # of the band, which lays a short error event across it
 _UNCODED = 'relays in a group add diversity only under a code, such as link.code = "conv-k3-1/2"'
 
 
@@ -73,7 +73,7 @@ class Groups(Planner):
 
     def plan(self, state: ChannelState, network: Network) -> Plan | None:
         bicm, fallback = _bicm(network, self.interleaver, self.allocation), network.fallback
-        source, second_hop = float(fallback.power.max()), relay_power(network)
+        source, second_hop = network.fallback_powers
         direct, relays = link_statistics(state, network.grid)
         direct = _at(direct, source)
         relays = [(_at(first, source), _at(second, second_hop)) for first, second in relays]
@@ -128,20 +128,10 @@ def af_slots(
     return slots
 
 
-def event_stride(carriers: int) -> int:
-    """A stride a little over a fifth of the band, which lays a short error event across it.
-
-    >>> event_stride(60), event_stride(48)
-    (13, 11)
-    """
-    usable = (stride for stride in range(1, carriers + 1) if gcd(stride, carriers) == 1)
-    return min(usable, key=lambda stride: abs(stride - carriers * 13 / 60))
-
-
 @lru_cache(maxsize=16)
 def _bicm(network: Network, interleaver: str, allocation: str) -> Bicm:
     fallback, frequencies = network.fallback, tuple(network.grid.data_frequencies.tolist())
-    stride = event_stride(len(frequencies)) if interleaver == "spreading" else 1
+    stride = spreading_stride(len(frequencies), _EVENT_STRIDE) if interleaver == "spreading" else 1
     bits = int(np.max(fallback.bits))
     return Bicm(fallback.code, bits, frequencies, stride, allocation == "uniform")
 

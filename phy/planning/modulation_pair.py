@@ -14,7 +14,6 @@ from coopradio.phy.kernel import Indices, Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.plan import Forwarding, Plan
-from coopradio.phy.planning.fallback_power import relay_power
 from coopradio.phy.planning.pair_table import PairTable, decibels, read_table
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
 
@@ -58,7 +57,7 @@ class ModulationPair(Planner):
         table = read_table(self.table)
         length_db = _needed_db(network.payload_bytes) - _needed_db(table.payload_bytes)
         state = state.lowered(self.margin_db + length_db)
-        source, second = network.fallback.power.max(), relay_power(network)
+        source, second = network.fallback_powers
         alone = min(source + second, network.peak_power) if self.direct_power == "total" else source
         sr, rd = state.sr * source, state.rd * second
         relay = int(max_min_relay(sr.mean(axis=-1), rd.mean(axis=-1))) if len(sr) else None
@@ -113,7 +112,7 @@ def pair_plan(
     if second is not None and relay is not None:
         # Equal modulations repeat the source's symbols, and so are equalised jointly.
         own = None if second == first else ones * np.uint8(second)
-        slots = [[Forwarding(relay, "df", ones * relay_power(network), bits=own)]]
+        slots = [[Forwarding(relay, "df", ones * network.fallback_powers[1], bits=own)]]
     return Plan(
         network.fallback.code,
         ones * np.uint8(first),
@@ -142,5 +141,5 @@ def _options(
     ]
     if airtime == "payload":
         return plans, table.bits * 1.0 if relay is None else pair_rates(table.bits).ravel()
-    samples = [timetable(network, plan, network.payload_bytes).samples for plan in plans]
-    return plans, 1 / (np.array(samples) + network.guard_samples)
+    samples = [timetable(network, plan, network.payload_bytes).period_samples for plan in plans]
+    return plans, 1 / np.array(samples)

@@ -14,6 +14,7 @@ from coopradio.phy.constellation import HALF_SPACING, MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.kernel import Indices, Reals
+from coopradio.phy.single_carrier import mmse_sinr
 
 FORMAT_VERSION = 1
 MAX_TABLE_BYTES = 2**24
@@ -79,7 +80,7 @@ def equalised_snr(snr: Reals, bits: Indices, spread: bool) -> Reals:
     Under SC-FDE it is the MMSE equaliser's SINR. Under OFDM it has the same Chernoff bound.
     """
     if spread:
-        return (1 / np.mean(1 / (1 + snr), axis=-1, keepdims=True) - 1) * np.ones(len(bits))
+        return mmse_sinr(snr)[..., None] * np.ones(len(bits))
     spacing, least = HALF_SPACING[bits] ** 2, snr.min(axis=-1, keepdims=True)
     excess = spacing[:, None] * (snr - least)[..., None, :]
     return least - np.log(np.mean(np.exp(-excess), axis=-1)) / spacing

@@ -135,13 +135,6 @@ def best_split(first: ErrorCurve, hops: Hops, bits: int) -> Reals:
     return best.round(3)
 
 
-def powers(network: Network) -> tuple[float, float]:
-    """The source's and a relay's power on each carrier: those of the fallback plan."""
-    fallback = network.fallback
-    relay = fallback.slots[0][0].power.max() if fallback.slots else min(1, network.peak_power)
-    return float(fallback.power.max()), float(relay)
-
-
 @dataclass(frozen=True)
 class Choice:
     """A scheme with its settings. `second` is `first` where the relay has no rate of its own."""
@@ -155,7 +148,7 @@ class Choice:
     def plan(self, network: Network, mode: Mode = "df-crc", combining: Combining = "mrc") -> Plan:
         """`mode` and `combining` apply to the scheme df alone."""
         ones = np.ones(network.grid.data_carriers)
-        source_power, relay_power = powers(network)
+        source_power, relay_power = network.fallback_powers
         if self.scheme != "df":
             mode = "af" if self.scheme == "af" else "df-crc"
             combining = "relayed" if self.scheme == "multi-hop" else "mrc"

@@ -57,7 +57,7 @@ def throughput(choice: Choice, first: ErrorCurve, second: ErrorCurve, hops: Hops
 
 def _hops(state: ChannelState, relay: int | None, network: Network) -> Hops:
     """The links by way of one relay. With none, the first hop is the direct link."""
-    source_power, relay_power = schemes.powers(network)
+    source_power, relay_power = network.fallback_powers
     sd = Hop(state.sd * source_power)
     if relay is None:
         return Hops(sd, sd, sd)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coopradio.phy.combining import SOURCE
 from coopradio.phy.kernel import Reals
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning import ChannelState
 from coopradio.phy.planning.modulation_pair import max_min_relay, pair_rates

@@ -167,7 +167,9 @@ def _ratio(share: np.ndarray) -> np.ndarray:
 def _draw(curves: Curves, schemes: list[str], power_ratio: bool) -> Figure:
     y_label = "Relay energy / source energy" if power_ratio else drawing.LABELS["ser"]
     titles = [f"Case {case}: SR gain {sr}, RD gain {rd}" for case, (sr, rd) in CASES.items()]
-    figure, panels = drawing.new_figure("Total Eb/N0 (dB)", y_label, titles, log=not power_ratio)
+    figure, panels = drawing.new_figure(
+        "Payload Eb/N0, all nodes (dB)", y_label, titles, log=not power_ratio
+    )
     for axes, case in zip(panels, CASES, strict=True):
         for number, name in enumerate(schemes):
             if (curve := curves.get((name, case))) is None:

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import time
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -17,6 +19,7 @@ from coopradio.blocks import pdu, scheduler
 from coopradio.control.transfer import Segmenter
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.link import combiner, decoder, demodulator, encoder, forwarder, modulator
+from coopradio.phy.planning.margin import Margin
 from coopradio.scenario import load
 
 STRONG = {"channel.sd_snr_db": 20}
@@ -232,3 +235,69 @@ def test_a_slow_first_compilation_is_not_taken_for_a_missing_node(monkeypatch):
     link.build(blocks.KnownSource(link.source, 8))
     link.execute()
     assert link.destination.counters["frames_ok"] == 8
+
+
+def test_a_replay_knows_every_plan_however_far_the_reader_runs_ahead(tmp_path):
+    scenario = load("demo", {"link.payload_bytes": 16, "control.replan_frames": 1})
+    link = blocks.Emulation(scenario)
+    link.build(blocks.KnownSource(link.source, 900), retransmit=False)
+    air = [block for block in link.blocks if isinstance(block, blocks.Air)][-1]
+    link.chain(air, blocks.RecordingSink(link.destination, tmp_path / "r", heard=True))
+    link.execute()
+    node, graph = blocks.Node(scenario, "destination"), blocks.Flowgraph()
+    graph.add_destination(node, blocks.RecordingSource(node, tmp_path / "r"))
+    graph.execute()
+    assert link.source.counters["plans_used"] > 600
+    assert node.counters["unknown_plans"] == 0
+    assert node.counters["frames_ok"] == link.destination.counters["frames_ok"]
+
+
+def test_a_stock_source_can_feed_a_destination():
+    node, graph = blocks.Node(load(settings={"link.relays": 0}), "destination"), blocks.Flowgraph()
+    stream = np.pad(send(node.network, payloads(3, 40)), 2000)
+    graph.add_destination(node, stock.vector_source_c(stream))
+    graph.execute()
+    assert node.counters["frames_ok"] == 3
+
+
+def test_a_source_that_is_stopped_lets_its_last_frame_arrive():
+    link = blocks.Emulation(load(settings=STRONG))
+    link.build(blocks.KnownSource(link.source, 10**6), retransmit=False)
+    sent = link.source.counters
+    link.execute(lambda: setattr(link.source, "stopping", sent["frames_sent"] > 0))
+    assert link.destination.counters["frames_ok"] == sent["frames_sent"] > 0
+
+
+def test_a_second_start_is_an_error_and_no_hang():
+    link = blocks.Emulation(load(settings=STRONG))
+    link.build(blocks.KnownSource(link.source, 4))
+    link.execute()
+    with pytest.raises(JobError, match="run only once"):
+        link.execute()
+
+
+def test_a_suspended_process_is_not_taken_for_a_missing_node(monkeypatch):
+    now = [1e9]
+    monkeypatch.setattr(scheduler, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    link = open_link(STRONG)[0]
+    [block] = [each for each in link.blocks if isinstance(each, blocks.Scheduler)]
+
+    def wait(*steps_s):
+        for step_s in steps_s:
+            now[0] += step_s
+            block._watch(waiting=True)
+
+    wait(3600, *[1] * 29)
+    with pytest.raises(JobError, match="has waited 30 s"):
+        wait(1)
+
+
+def test_a_planners_notes_are_kept_when_it_chooses_the_fallback_plan(monkeypatch):
+    def plan(self, state, network):
+        return replace(network.fallback, notes=["nothing better"])
+
+    monkeypatch.setattr(Margin, "plan", plan)
+    link = blocks.Emulation(load(settings=STRONG | {"planner.name": "margin"}))
+    link.build(blocks.KnownSource(link.source, 12), retransmit=False)
+    link.execute()
+    assert link.source.notes == {"nothing better": 8}

@@ -210,3 +210,10 @@ def test_sigterm_stops_the_whole_bench_and_each_node_still_reports(tmp_path):
 )
 def test_ends_that_do_not_fit_get_one_message(tmp_path, arguments, message):
     assert message in coopradio(*arguments.split(), cwd=tmp_path, status=2).stderr
+
+
+def test_the_bench_does_not_record_over_its_input(tmp_path):
+    (tmp_path / "in.cf32").write_bytes(b"precious")
+    files = "--input=in.cf32", "--output=out", "--record=in.cf32"
+    assert "in.cf32" in coopradio("bench", "bench", *files, cwd=tmp_path, status=2).stderr
+    assert (tmp_path / "in.cf32").read_bytes() == b"precious"

@@ -5,7 +5,8 @@ import pytest
 
 from coopradio.blocks import Node
 from coopradio.cli.status import Status
-from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.phy.link.station import LinkReport
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
 
 HEARD = {"bursts_detected": 50, "samples_received": 10**6}
@@ -23,8 +24,10 @@ HEARD = {"bursts_detected": 50, "samples_received": 10**6}
         (HEARD | {"frames_ok": 25, "rx_overflows": 1}, "falls behind"),
     ],
 )
-def test_advice_names_the_stage_that_fails_once(counts, advice):
+def test_advice_names_the_stage_that_fails_once(counts, advice, monkeypatch):
     node = Node(load(), "destination")
+    assert len(Status(node, {}, list).lines()) == 1, "the other nodes may still be starting"
+    monkeypatch.setattr("coopradio.cli.status._GRACE_S", -10)
     status = Status(node, {}, list)
     node.counters.update(counts)
     [_, said] = status.lines()

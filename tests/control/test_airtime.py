@@ -50,4 +50,5 @@ def test_a_busy_source_has_the_air_for_one_train_a_round():
 
 def test_relays_take_turns_unless_the_user_says_otherwise():
     assert network_on_radios(load()).take_turns
+    assert network_on_radios(load(None, load().as_dict())).take_turns
     assert not network_on_radios(load(settings={"link.take_turns": False})).take_turns

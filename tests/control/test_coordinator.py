@@ -1,6 +1,6 @@
 from coopradio.control.messages import Ack, Fetch, Grant, LinkBody, OutcomeBody, Poll, Push, Report
 from coopradio.control.virtual_time import VirtualTimeCoordinator
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
 
 SCENARIO = load(settings={"planner.name": "margin"})

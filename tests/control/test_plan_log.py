@@ -6,7 +6,8 @@ import pytest
 from coopradio.control.airtime import network_on_radios
 from coopradio.control.plan_log import PlanLog, PlanReplay
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION, PLANS_KEPT, Station
+from coopradio.phy.link.station import PLANS_KEPT, Station
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.plan import Plan
 from coopradio.scenario import load
 
@@ -28,24 +29,28 @@ def test_each_plan_is_known_at_its_sample_however_many_came_between():
         log.add(each, sample)
     fields = log.fields(ON_RADIOS)
     assert len(fields["plans"]) == len(used) - 2
-    station, plans = replay(fields)
+    station, _ = replay(fields)
     assert (station.network.turnaround_samples, station.network.slack_samples) == (250_000, 100_000)
-    for sample, each in enumerate(used):
-        plans.advance(sample)
-        assert station.plan(each.id) == each
+    for sample, each in [*enumerate(used)] * 2:
+        assert station.plan(each.id, sample) == each
+    assert station.plan(plan(999).id) is None
 
 
 @pytest.mark.parametrize(
     "fields",
-    [{"plans": 3}, {"plans": [{"sample": 0, "plan": "{"}]}, {"timing": {"slack_samples": -1}}],
+    [
+        {"plans": 3},
+        {"plans": [{"sample": 0, "id": 1, "plan": "{"}]},
+        {"timing": {"slack_samples": -1}},
+    ],
 )
 def test_a_damaged_log_is_refused(fields):
     with pytest.raises(InputError, match="x has damaged"):
-        replay(fields)[1].advance(0)
+        replay(fields)
 
 
 def test_a_log_from_another_waveform_is_refused():
     log = PlanLog()
     log.add(plan(0, carriers=96), 0)
     with pytest.raises(InputError, match=r"96 carriers.*coopradio:scenario"):
-        replay(log.fields(ON_RADIOS))[1].advance(0)
+        replay(log.fields(ON_RADIOS))

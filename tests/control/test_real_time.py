@@ -11,7 +11,8 @@ from coopradio.control.messages import Ack, Grant, LinkBody, OutcomeBody, Poll, 
 from coopradio.control.paced_sender import MAX_PASSES, PacedSender, Transfer
 from coopradio.control.real_time import RealTimeCoordinator
 from coopradio.control.sender import DeadLinkError
-from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.station import Station
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
 
 SCENARIO = load(settings={"planner.name": "margin", "control.give_up_s": 5})

@@ -16,7 +16,8 @@ from coopradio.control.controller import Controller
 from coopradio.control.keys import load_keys, make_keys
 from coopradio.control.messages import MAX_MESSAGE_BYTES
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION, Station
+from coopradio.phy.link.station import Station
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
 
 SCENARIO = load()

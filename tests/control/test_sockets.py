@@ -9,7 +9,8 @@ from waiting import eventually
 from coopradio.control.client import Client
 from coopradio.control.controller import Controller
 from coopradio.phy.link.parcel import Batch
-from coopradio.phy.link.station import DESTINATION, LinkReport, Station
+from coopradio.phy.link.station import LinkReport, Station
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.ofdm.header import Header
 from coopradio.scenario import load
 

@@ -60,3 +60,12 @@ def test_on_a_radio_another_file_replaces_an_unfinished_one_but_not_a_whole_one(
         assembler.add(payload)
     assert (tmp_path / "out").read_bytes() == b"second"
     assert assembler.id == Segmenter(tmp_path / "in", 2).id
+
+
+@pytest.mark.parametrize(("index", "kept"), [(0, b"ab\0\0\0\0"), (3, b"\0\0\0\0\0\0g")])
+def test_a_lone_segment_is_kept_in_its_place(tmp_path, index, kept):
+    assembler = Assembler(tmp_path / "out", usual_bytes=2)
+    assembler.add(segments(tmp_path, b"abcdefg", 2)[index])
+    with pytest.raises(IncompleteError):
+        assembler.close()
+    assert (tmp_path / "out.partial").read_bytes() == kept

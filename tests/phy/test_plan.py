@@ -66,3 +66,9 @@ def test_a_relay_loads_the_bits_of_the_carrier_that_it_repeats():
 def test_an_impossible_plan_is_refused(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("notes", [["a"] * 9, ["a" * 501], [3]])
+def test_notes_must_fit_a_control_message(notes):
+    with pytest.raises(InputError, match="up to 8 texts"):
+        Plan("none", [2], [1.0], notes=notes)

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rig import ROOT
 
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import Scenario, examples, load
 from coopradio.scenario.loading import parse_settings
 from coopradio.scenario.world import NOISE_POWER, World
@@ -127,3 +128,13 @@ def test_one_oscillator_drives_a_nodes_carrier_and_its_clock():
     assert sr.clock_ratio * rd.clock_ratio == pytest.approx(sd.clock_ratio, abs=1e-12)
     assert sd.offset == pytest.approx((sd.clock_ratio - 1) * 915)
     assert 0 < abs(sd.clock_ratio - 1) < 50e-6
+
+
+def test_named_files_follow_the_scenario_and_can_be_changed(tmp_path):
+    (tmp_path / "s.toml").write_text('[planner]\nname = "auto"\ncurves = "c.json"')
+    (tmp_path / "c.json").write_bytes((ROOT / "phy/planning/error_curves.json").read_bytes())
+    (tmp_path / "taps.csv").write_text("re,im\n1,0\n0,1")
+    scenario = load(tmp_path / "s.toml")
+    assert scenario.planner["curves"] == str(tmp_path / "c.json")
+    taps = {"channel.profile": "taps", "channel.taps": str(tmp_path / "taps.csv")}
+    assert scenario.changed(taps).channel.taps == [(1, 0), (0, 1)]

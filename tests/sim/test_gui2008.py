@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from coopradio.phy.link.demodulator import Demodulator
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
 from coopradio.sim import waveform
 from coopradio.sim.studies import Lab

@@ -1,3 +1,4 @@
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import integrate, special, stats
 from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.planning import Planner
 from coopradio.scenario import load
-from coopradio.sim import Stop, sweep, theory
+from coopradio.sim import Stop, ideal, sweep, theory
 
 # Every bin is used, so the SNR key is each carrier's SNR.
 FULL = {"waveform.data_carriers": 64, "waveform.pilot_carriers": 0, "link.payload_bytes": 76}
@@ -110,3 +111,11 @@ def test_each_layer_counts_as_a_frame(model):
 class TwoLayers(Planner):
     def plan(self, state, network):
         return replace(network.fallback, split=0.2)
+
+
+def test_notes_are_counted_by_trial_though_equal_plans_go_together():
+    scenario = load("modulation-pair", {"channel.sd_snr_db": -6})
+    plans = ideal.plans(scenario, ideal.link_snrs(scenario, 0, 64))
+    expected = Counter(note for plan in plans for note in plan.notes)
+    assert 0 < expected.total() < 64
+    assert dict(ideal.simulate(scenario, 0, 64).notes) == expected

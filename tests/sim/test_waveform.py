@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from coopradio.phy.errors import InputError
 from coopradio.scenario import load
 from coopradio.sim import Stop, sweep, waveform
 
@@ -74,3 +75,21 @@ def test_a_real_receiver_needs_under_2_db_more_than_the_ideal_one(rule):
         for model in ("ideal", "waveform")
     )
     assert -0.2 < real - ideal < 2
+
+
+@pytest.mark.parametrize("delay", [200, 900])
+@pytest.mark.parametrize(
+    "planner", [{}, {"planner.name": "margin", "planner.margin_db": 4, "link.guard_samples": 1000}]
+)
+def test_a_frame_over_a_long_path_counts_once(delay, planner):
+    taps = {"channel.profile": "taps", "channel.taps": [0.0] * delay + [1.0]}
+    strong = {"channel.sd_snr_db": 25, "channel.rd_snr_db": 25}
+    point = measure(load("df", taps | strong | planner), "waveform", 8)
+    assert (point.frames, point.per, point.ber, point.ser) == (8, 0, 0, 0)
+
+
+def test_counts_may_be_any_kind_of_whole_number():
+    point = measure(load("direct"), "waveform", np.int64(4), trial_frames=2.0)
+    assert point.frames == 4
+    with pytest.raises(InputError, match=r"frames is 2\.5"):
+        Stop(frames=2.5)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from rig import propagate
 
 from coopradio.phy.channel import (
     LATENCY_SAMPLES,
@@ -12,7 +13,6 @@ from coopradio.phy.channel import (
     Link,
     awgn,
     hiperlan2_a,
-    propagate,
     rayleigh,
     taps,
 )
@@ -34,26 +34,25 @@ def bursts(count, seed):
     return samples * (np.arange(count) % 1500 < 600)
 
 
-STREAMS = [bursts(count, seed) for seed, count in enumerate([36_500, 5000, 3100, 0])]
+STREAMS = [
+    np.pad(bursts(count, seed), (0, 38_000 - count))
+    for seed, count in enumerate([36_500, 5000, 3100, 0])
+]
 
 
 def hear_at_once(air, streams):
     for index, samples in enumerate(streams):
-        air.push(index, samples)
-        air.end(index)
-    return air.pull()
+        air.push(index, np.pad(samples, (0, LATENCY_SAMPLES + 50)))
+    return air.pull(len(streams[0]))
 
 
-def test_the_receiver_hears_the_sum_of_its_links_to_the_last_echo():
+def test_the_receiver_hears_the_sum_of_its_links():
     air = Air(LINKS, 0, seeded(5))
     heard = hear_at_once(air, STREAMS)
     parts = [propagate(samples, link) for samples, link in zip(STREAMS, LINKS, strict=True)]
-    length = max(map(len, parts))
-    expected = sum(np.pad(part, (0, length - len(part))) for part in parts)
+    expected = sum(np.pad(part, (0, 100))[:38_000] for part in parts)
     np.testing.assert_allclose(heard, expected, atol=2e-6)
     assert heard.dtype == np.complex64
-    assert air.finished
-    assert len(air.pull()) == air.backlog(0) == 0
 
 
 sizes = st.integers(0, 40) | st.integers(200, 3000)
@@ -68,14 +67,12 @@ def test_the_output_does_not_depend_on_chunking(rounds):
         for index, samples in list(left.items()):
             air.push(index, samples[: counts[index]])
             left[index] = samples[counts[index] :]
-            if counts[index] > len(samples):
-                air.end(index)
-                del left[index]
         pieces.append(air.pull(limit))
         assert limit is None or len(pieces[-1]) <= limit
-    assert np.concatenate(pieces).tobytes() == hear_at_once(whole, STREAMS).tobytes()
-    assert air.clipped == whole.clipped > 0
-    assert air.finished
+    heard = np.concatenate(pieces)
+    assert heard.tobytes() == hear_at_once(whole, STREAMS)[: len(heard)].tobytes()
+    assert len(heard) > 37_000
+    assert heard.real.max() == 1.5
 
 
 @pytest.mark.parametrize("link", [WIRE, *LINKS])
@@ -90,18 +87,15 @@ def test_a_trickle_comes_out_unchanged_and_on_time(link):
     np.testing.assert_array_equal(np.concatenate(pieces), propagate(samples, link)[:pulled])
 
 
-def test_the_slowest_open_stream_sets_the_pace():
+def test_the_slowest_stream_sets_the_pace():
     air = Air([WIRE, WIRE], 0, seeded(9))
     air.push(0, np.ones(5000, np.complex64))
     assert len(air.pull()) == 0
     assert (air.backlog(0), air.backlog(1)) == (5000, 0)
-    air.end(1)
+    air.push(1, np.ones(2000, np.complex64))
     assert len(air.pull(1000)) == 1000
-    assert air.backlog(0) == 4000
-    air.end(0)
-    assert not air.finished
-    assert len(air.pull()) == 4000
-    assert air.finished
+    assert (air.backlog(0), air.backlog(1)) == (4000, 1000)
+    assert 1000 - LATENCY_SAMPLES <= len(air.pull()) <= 1000
 
 
 def test_a_push_copies_its_samples():
@@ -143,7 +137,6 @@ def test_i_and_q_are_clipped_apart_and_after_dc():
     air = Air([WIRE], 0, seeded(14), dc=0.5, clip_level=1)
     heard = hear_at_once(air, [np.array([0.25j, 0.75 + 0.5j, -1.5, -3 - 3j, 2j])])
     assert heard.tolist() == [0.5 + 0.25j, 1 + 0.5j, -1, -1 - 1j, 0.5 + 1j]
-    assert air.clipped == 3
 
 
 def test_a_new_gain_holds_from_the_next_block():
@@ -163,7 +156,6 @@ def test_a_new_gain_holds_from_the_next_block():
         (lambda air: Air([WIRE], 0, seeded(0), clip_level=0), "clip level"),
         (lambda air: air.push(1, np.ones(3)), "no link 1"),
         (lambda air: air.push(0, np.ones((3, 2))), "flat"),
-        (lambda air: (air.end(0), air.push(0, np.ones(3))), "has ended"),
         (lambda air: air.pull(-1), "limit"),
         (lambda air: air.set_gain(0, np.nan), "gain"),
     ],

@@ -2,8 +2,9 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from rig import propagate
 
-from coopradio.phy.channel import Fading, Link, awgn, hiperlan2_a, propagate, taps
+from coopradio.phy.channel import Fading, Link, awgn, hiperlan2_a, taps
 from coopradio.phy.channel.propagation import Propagation
 from coopradio.phy.errors import InputError
 

@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
-from rig import gaussian, network, noisy, path, payloads, receive, send, station
+from rig import gaussian, hear, network, noisy, path, payloads, receive, send, station
 
 from coopradio.phy import channel
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
+from coopradio.phy.link.combiner import Combiner
+from coopradio.phy.link.decoder import Decoder
+from coopradio.phy.link.demodulator import Demodulator
 from coopradio.phy.link.encoder import encode
-from coopradio.phy.link.station import DESTINATION
+from coopradio.phy.link.forwarder import Forwarder
 from coopradio.phy.link.synchroniser import Synchroniser
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.plan import Plan
 
 K7 = "conv-k7-1/2"
@@ -162,3 +166,30 @@ def test_the_synchronisers_mark_lags_by_no_more_than_the_timetable_allows(size, 
     assert max(lags[200:]) / net.grid.symbol_samples == pytest.approx(
         net.grid.lag_symbols - 0.2, abs=0.2
     )
+
+
+@pytest.mark.parametrize("ppm", [-100, 100])
+def test_the_longest_head_on_the_largest_grid_follows_drift(ppm):
+    net = direct(waveform__fft_size=2048, waveform__cp_samples=512, waveform__preamble="long")
+    data = payloads(1, 3000)
+    stream = np.pad(send(net, data), (0, 20 * net.grid.symbol_samples))
+    assert receive(net, noisy(path(stream, 25, ppm=ppm)))[0] == data
+
+
+@pytest.mark.parametrize("kind", ["ofdm", "sc-fde"])
+def test_what_a_relay_sends_does_not_depend_on_its_batches(kind):
+    net = network(waveform__kind=kind, link__relay_modulation="16qam")
+    stream = noisy(path(send(net, payloads(6, 100)), 15, ECHOES))
+    together, apart = (
+        hear(station(net, 1), stream, Demodulator, Forwarder, chunk=chunk) for chunk in (10**6, 301)
+    )
+    assert (len(together), len(apart)) == (1, 6)
+    assert together[0].values.tobytes() == b"".join(each.values.tobytes() for each in apart)
+
+
+def test_a_partner_under_a_plan_of_one_layer_is_ignored():
+    net, data = direct(), payloads(1, 100)
+    node = station(net, DESTINATION)
+    [batch] = hear(node, noisy(path(send(net, data), 30)), Demodulator, Combiner)
+    odd = batch._replace(headers=[batch.headers[0]._replace(partner=1)])
+    assert list(map(bytes, Decoder(node).process(odd).values)) == data

@@ -6,8 +6,8 @@ from rig import network, noisy, path, payloads, receive, relay, send, station
 
 from coopradio.phy import channel
 from coopradio.phy.link.encoder import encode
-from coopradio.phy.link.station import DESTINATION
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.plan import Forwarding, Plan
 
 NOTCHED = channel.taps([1, 0.9], [0, 3])

@@ -1,12 +1,13 @@
 """The vectorised tracker against its plain twin, also on a processor with no wide vectors."""
 
 import os
+import pickle
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from rig import ROOT, modulated, noisy, path
+from rig import modulated, noisy, path
 
 from coopradio.phy import channel
 from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
@@ -97,7 +98,7 @@ def plain_track(samples, loading, work, loops):
     return np.array(out).transpose(1, 0, 2), slip
 
 
-def test_it_equals_its_plain_twin_through_drift_and_fading():
+def drifting_burst():
     bits = (np.arange(48) % 9).astype(np.uint8)
     loading = Loading(bits, 2.0**bits / 64 * (bits > 0))
     coded = np.random.default_rng(0).integers(0, 2, SYMBOLS * loading.bits_per_symbol, np.uint8)
@@ -105,6 +106,11 @@ def test_it_equals_its_plain_twin_through_drift_and_fading():
     payload = np.hstack([loading.map(coded) * loading.amplitude, pilots(GRID, 12, SYMBOLS)])
     sent = np.pad(modulated(GRID, np.vstack([known, payload])), (6, 80))
     samples = noisy(path(sent, 36, channel.uniform(3), OFFSET, 100, doppler=3e-6)) + np.complex64(9)
+    return samples, known, loading
+
+
+def test_it_equals_its_plain_twin_through_drift_and_fading():
+    samples, known, loading = drifting_burst()
     tracker = tracking.Tracker(GRID, samples[None], np.array([OFFSET]), known[None])
     (z, w), slip = plain_track(samples, loading, tracker._work[0].copy(), tracker._loops[0].copy())
     seen = tracker.read(SYMBOLS, loading)[0]
@@ -113,20 +119,26 @@ def test_it_equals_its_plain_twin_through_drift_and_fading():
     assert seen.w == pytest.approx(w.real, rel=5e-3)
 
 
-def test_so_it_does_with_no_avx(tmp_path):
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-p",
-        "no:cacheprovider",
-        __file__,
-        "-k",
-        "twin",
-    ]
-    done = subprocess.run(
-        command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=230
+ELSEWHERE = """
+import pickle, sys
+from coopradio.phy.ofdm.tracking import Tracker
+
+start, run = pickle.load(sys.stdin.buffer)
+seen = Tracker(*start).read(*run)
+pickle.dump((seen.z, seen.w), sys.stdout.buffer)
+"""
+
+
+def test_a_processor_without_wide_vectors_agrees(tmp_path):
+    samples, known, loading = drifting_burst()
+    start, run = (GRID, samples[None], np.array([OFFSET]), known[None]), (SYMBOLS, loading)
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    answer = subprocess.check_output(
+        [sys.executable, "-c", ELSEWHERE],
+        input=pickle.dumps((start, run)),
+        env=os.environ | generic | {"NUMBA_CACHE_DIR": str(tmp_path)},
+        timeout=230,
     )
-    assert "1 passed" in done.stdout, done.stdout
+    (z, w), here = pickle.loads(answer), tracking.Tracker(*start).read(*run)
+    assert np.abs(here.z - z).max() < 2e-3
+    assert here.w == pytest.approx(w, rel=5e-3)

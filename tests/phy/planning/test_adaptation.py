@@ -5,7 +5,8 @@ import pytest
 from rig import network
 
 from coopradio.phy.errors import InputError
-from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.phy.link.station import LinkReport
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.planning import Plan, Planner
 from coopradio.phy.planning.adaptation import SOUNDING_FRAMES, Adaptation
 from coopradio.phy.planning.margin import Margin

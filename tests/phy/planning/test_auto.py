@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from rig import network, noisy, path, payloads, receive, send
 
-from coopradio.phy.link.station import DESTINATION, LinkReport
+from coopradio.phy.link.station import LinkReport
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import DESTINATION
 from coopradio.phy.planning import ChannelState, Decision
 from coopradio.phy.planning.adaptation import Adaptation
 from coopradio.phy.planning.auto import Auto

@@ -2,12 +2,11 @@
 
 from collections import deque
 
-from coopradio.phy.channel.air import LATENCY_SAMPLES
 from coopradio.phy.link.combiner import patience_samples
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import Timetable
 
-_DELAY_AND_ROUNDING_SAMPLES = 64
+_SPARE_SAMPLES = 32  # in each hop, for rounding and for a delay within the usual
 
 
 class Cadence:
@@ -18,12 +17,16 @@ class Cadence:
     bursts  how many have been placed
     """
 
-    def __init__(self, station: Station, replan_bursts: int, feedback_bursts: int) -> None:
+    def __init__(
+        self, station: Station, replan_bursts: int, feedback_bursts: int, air_lag: int, delay: int
+    ) -> None:
+        """The emulator runs `air_lag` samples behind, and its longest path is `delay`."""
         self._network = network = station.network
         self._parcel_samples, self._replan_bursts = station.parcel_samples, replan_bursts
         # By way of a relay, a burst passes the air and a receiver twice.
-        lag = LATENCY_SAMPLES + network.grid.lag_symbols * network.grid.symbol_samples
-        self._drain_samples = 2 * lag + _DELAY_AND_ROUNDING_SAMPLES
+        lag = air_lag + network.grid.lag_symbols * network.grid.symbol_samples
+        self._drain_samples = 2 * (lag + _SPARE_SAMPLES)
+        self._late_samples = network.grid.symbol_samples + 2 * max(delay - _SPARE_SAMPLES, 0)
         self._dues: deque[int] = deque(maxlen=feedback_bursts)
         self._next_poll = max(replan_bursts, feedback_bursts)
         self.now, self.bursts = network.guard_samples, 0
@@ -35,13 +38,12 @@ class Cadence:
 
     def parcel_bursts(self, table: Timetable) -> int:
         """How many such bursts fill a parcel."""
-        return max(self._parcel_samples // (table.samples + self._network.guard_samples), 1)
+        return max(self._parcel_samples // table.period_samples, 1)
 
     def place(self, table: Timetable, count: int) -> tuple[range, range]:
         """The next bursts' starts, and the samples by which the destination has dealt with them."""
-        network = self._network
-        period = table.samples + network.guard_samples
-        wait = patience_samples(network, table.samples) + network.grid.symbol_samples
+        period = table.period_samples
+        wait = patience_samples(self._network, table.samples) + self._late_samples
         starts = range(self.now, self.now + count * period, period)
         dues = range(starts.start + wait, starts.stop + wait, period)
         self._dues.extend(dues)
