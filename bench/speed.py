@@ -17,7 +17,7 @@ _FADING = {"channel.profile": "hiperlan2-a", "channel.doppler_hz": 10, "channel.
 _FIXED = {**_FADING, "planner.name": "fixed"}
 _EMULATIONS = {
     "a fixed plan, polled every 4 frames": ("demo", _FIXED),
-    "a fixed plan, polled every 32 frames": ("demo", {**_FIXED, "control.replan_frames": 32}),
+    "`margin`, re-planned every 8 frames": ("demo", {"control.replan_frames": 8}),
     "`margin`, re-planned every 4 frames": ("demo", {}),
 }
 
@@ -55,7 +55,7 @@ def rows(folder: Path) -> Iterator[Row]:
         jobs[label] = partial(_emulated_samples_a_second, *scenario, short)
     for name, sender in (("our source", Ours()), ("stock source", GnuRadio())):
         jobs[name] = lambda sender=sender: FRAMES / sender.send(data, stock.null_sink(8))
-    speed = medians(jobs, rounds=5)
+    speed = medians(jobs, rounds=7)
 
     unit = "frames"
     yield ratio_row(

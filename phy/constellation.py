@@ -96,12 +96,17 @@ def map_symbols(coded: Bits, bits: Bits, order: Indices) -> Complexes:
 
 @inlined
 def _look_up(coded: Bits, bits: Bits, columns: NDArray[Any], depth: int, out: NDArray[Any]) -> None:
-    for s in range(len(coded)):
+    # A few rows at a time, one carrier after another: its columns and points are found only once.
+    for top in range(0, len(coded), _ROWS):
+        rows, symbols = coded[top : top + _ROWS], out[top : top + _ROWS]
         for k in range(len(bits)):
-            label = 0
-            for bit in range(depth):
-                label += label + coded[s, columns[k, bit]]
-            out[s, k] = _POINTS[bits[k], np.uint8(label)]
+            table, c = _POINTS[bits[k]], columns[k]
+            places = c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]
+            for s in range(len(rows)):
+                label = 0
+                for bit in range(depth):
+                    label += label + rows[s, places[bit]]
+                symbols[s, k] = table[np.uint8(label)]
 
 
 @kernel

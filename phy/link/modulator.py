@@ -104,16 +104,18 @@ def _lay(
     carriers, room, energies = blank.copy(), fft_room(grid.fft_size), np.empty((bursts, 2))
     # A burst is made in the cache and then copied, as scattered writes to the stream are slow.
     end, sent = places[0], aligned_zeros(len(blank) * grid.symbol_samples, np.complex64)
+    # A complex value moves fastest as one integer.
+    cells, points, out = carriers.view(np.uint64), symbols.view(np.uint64), stream.view(np.uint64)
     for burst, start in enumerate(places[1:]):
-        copy(heads[burst].reshape(-1), carriers[: heads.shape[1]].reshape(-1))
+        copy(heads[burst].reshape(-1).view(np.uint64), cells[: heads.shape[1]].reshape(-1))
         for s in range(count):
             row = np.uint64(heads.shape[1] + s if s < side else len(blank) - count + s)
             for k in range(data):
-                carriers[row, k] = symbols[burst, s, k]
+                cells[row, k] = points[burst, s, k]
         modulate(carriers, grid, room, sent.reshape(len(blank), -1))
         if offsets[burst]:
             sent *= ramp(len(sent), -offsets[burst], 1.0)
         energies[burst, 0], energies[burst, 1] = energy(sent), energy(symbols[burst, side:])
-        stream[end:start], end = 0, start + len(sent)
-        copy(sent.view(np.uint64), stream[start:end].view(np.uint64))
+        out[end:start], end = 0, start + len(sent)
+        copy(sent.view(np.uint64), out[start:end])
     return energies
