@@ -12,7 +12,8 @@ import pmt
 import pytest
 from gnuradio import blocks as stock
 from gnuradio import gr
-from rig import payloads, send
+from rig import coopradio, payloads, send
+from waiting import eventually
 
 from coopradio import blocks
 from coopradio.blocks import pdu, scheduler
@@ -301,3 +302,14 @@ def test_a_planners_notes_are_kept_when_it_chooses_the_fallback_plan(monkeypatch
     link.build(blocks.KnownSource(link.source, 12), retransmit=False)
     link.execute()
     assert link.source.notes == {"nothing better": 8}
+
+
+def test_a_node_in_real_time_needs_no_keys_for_a_controller_of_its_own_process(tmp_path):
+    coopradio("keys", tmp_path / "keys")
+    controller = blocks.Controller(load(), real_time=True, keys=tmp_path / "keys")
+    node = blocks.Node(load(), "destination", controller=controller, real_time=True)
+    node.enter()
+    try:
+        eventually(lambda: node.client.connected)
+    finally:
+        node.leave()
