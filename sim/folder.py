@@ -15,15 +15,21 @@ from coopradio.sim.tally import Tally
 FORMAT_VERSION = 1
 PROGRESS, RESULTS = "progress.json", "sweep.json"
 
+Settings = Mapping[str, Any]
+
 _MAX_BYTES = 2**28
 _SAVE_EVERY_S = 0.5
 
 
 class Checkpoint:
-    """The tallies so far of the sweep that `identity` describes."""
+    """The tallies so far of the sweep that `identity` describes.
 
-    def __init__(self, folder: Path, identity: Mapping[str, Any], points: int) -> None:
-        self._path, self._identity = folder / PROGRESS, json.loads(json.dumps(identity))
+    A folder that an older release wrote lacks the newer keys, and so ran with their `defaults`.
+    """
+
+    def __init__(self, folder: Path, identity: Settings, defaults: Settings, points: int) -> None:
+        self._path = folder / PROGRESS
+        self._identity, self._defaults = json.loads(json.dumps([identity, defaults]))
         self._due = 0.0
         self.tallies = [Tally()] * points
         if self._path.exists():
@@ -65,8 +71,8 @@ class Checkpoint:
                 f"{path} has version {str(version)[:20]}, and this coopradio reads version "
                 f"{FORMAT_VERSION}. Upgrade coopradio, or name another folder."
             )
-        theirs = {key: stored.get(key) for key in self._identity}
-        if difference := next(_differences(theirs, self._identity), None):
+        theirs = {key: stored[key] for key in self._identity if key in stored}
+        if difference := next(_differences(theirs, self._identity, self._defaults), None):
             raise InputError(
                 f"{path.parent} holds a different sweep: {difference}. "
                 "Name another folder, or delete this one to start again."
@@ -75,7 +81,9 @@ class Checkpoint:
 
 
 @contextmanager
-def checkpoint(folder: Path, identity: Mapping[str, Any], points: int) -> Iterator[Checkpoint]:
+def checkpoint(
+    folder: Path, identity: Settings, defaults: Settings, points: int
+) -> Iterator[Checkpoint]:
     """Have the folder to ourselves, and save the progress however the block ends."""
     with (folder / ".lock").open("w") as lock:
         try:
@@ -87,7 +95,7 @@ def checkpoint(folder: Path, identity: Mapping[str, Any], points: int) -> Iterat
             ) from None
         except OSError:
             pass  # some cluster file systems have no locks
-        kept = Checkpoint(folder, identity, points)
+        kept = Checkpoint(folder, identity, defaults, points)
         try:
             yield kept
         finally:
@@ -96,11 +104,12 @@ def checkpoint(folder: Path, identity: Mapping[str, Any], points: int) -> Iterat
                 kept.save()
 
 
-def _differences(theirs: Any, ours: Any, name: str = "") -> Iterator[str]:
+def _differences(theirs: Any, ours: Any, defaults: Any, name: str = "") -> Iterator[str]:
     if isinstance(theirs, dict) and isinstance(ours, dict):
         for key in {**ours, **theirs}:
             path = f"{name}.{key}".removeprefix(".").removeprefix("scenario.")
-            yield from _differences(theirs.get(key), ours.get(key), path)
+            default = defaults.get(key) if isinstance(defaults, dict) else None
+            yield from _differences(theirs.get(key, default), ours.get(key), default, path)
     elif theirs != ours:
         yield f"there {name} is {json.dumps(theirs)[:80]}, and here it is {json.dumps(ours)[:80]}"
 

@@ -104,7 +104,8 @@ def sweep(
     with ExitStack() as stack:
         resumed: dict[str, Any] = {}
         if out is not None:
-            kept = stack.enter_context(checkpoint(make_folder(out), settings, len(points)))
+            folder, defaults = make_folder(out), _defaults(base)
+            kept = stack.enter_context(checkpoint(folder, settings, defaults, len(points)))
             resumed = {"start": list(kept.tallies), "keep": kept.keep}
         with start_workers(workers, scheduler) as pool:
             tallies = driver.run(experiments, pool, progress=progress, **resumed)
@@ -131,6 +132,18 @@ def vary(scenario: Scenario, over: Axes, **options: Any) -> list[tuple[dict[str,
             values |= zip(keys, each, strict=True)
         points.append((values, Experiment(scenario.changed(_with_files_read(values)), **options)))
     return points
+
+
+def _defaults(scenario: Scenario) -> dict[str, Any]:
+    """A sweep's settings where nothing is given, for this scenario's planner."""
+
+    def of(function: Callable[..., Any]) -> dict[str, Any]:
+        parameters = inspect.signature(function).parameters.values()
+        plain = int | float | str | tuple | None
+        return {each.name: each.default for each in parameters if isinstance(each.default, plain)}
+
+    keys = load().as_dict() | {"planner": of(type(scenario.make_planner()))}
+    return of(Experiment) | of(sweep) | {"stop": of(Stop), "scenario": keys}
 
 
 def _with_files_read(values: dict[str, Any]) -> dict[str, Any]:

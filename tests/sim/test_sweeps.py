@@ -135,6 +135,37 @@ def test_a_folder_refuses_another_sweep_and_damage(tmp_path, no_plots):
     assert (tmp_path / "sweep.json").read_bytes() == kept
 
 
+@pytest.mark.parametrize(
+    ("path", "settings", "options"),
+    [
+        ("scenario.channel.delay_samples", {"channel.delay_samples": 2}, {}),
+        ("scenario.control", {"control.replan_frames": 2}, {}),
+        ("scenario.planner.margin_db", {"planner.margin_db": 2}, {}),
+        ("stop.metric", {}, {"stop": Stop(frames=2, metric="per")}),
+        ("genie", {}, {"genie": True}),
+    ],
+)
+def test_a_key_that_an_older_folder_lacks_stands_at_its_default(
+    tmp_path, monkeypatch, path, settings, options
+):
+    def run(settings, options):
+        scenario, options = load("df", {"planner.name": "margin"} | settings), usual | options
+        return sweep(scenario, {"seed": [1]}, out=tmp_path, workers=1, **options)
+
+    monkeypatch.setattr("coopradio.sim.Sweep.save", lambda *_: None)
+    usual = {"stop": Stop(frames=2)}
+    first = run({}, {})
+    table = progress = json.loads((tmp_path / "progress.json").read_text())
+    *tables, key = path.split(".")
+    for name in tables:
+        table = table[name]
+    del table[key]
+    (tmp_path / "progress.json").write_text(json.dumps(progress))
+    with pytest.raises(InputError, match=f"different sweep: there .*{key}"):
+        run(settings, options)
+    assert run({}, {}).rows() == first.rows()
+
+
 def own_planner(path, body):
     path.write_text(
         "import os\nfrom coopradio.phy.planning import Planner\n"
