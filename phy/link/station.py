@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coopradio.phy.combining import Combined
-from coopradio.phy.kernel import Floats, Reals
+from coopradio.phy.kernel import Complexes, Floats, Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.parcel import Batch, Burst
 from coopradio.phy.link.timetable import Turn, timetable
@@ -31,6 +31,13 @@ class LinkReport(NamedTuple):
     receiver: int
     time: int
     snr: Floats
+
+
+class Heard(NamedTuple):
+    """A run of a receiver's stream as it came, from sample `first`. The array is only lent."""
+
+    first: int
+    samples: Complexes
 
 
 def to_decibels(snr: ArrayLike) -> Reals:
@@ -96,6 +103,10 @@ class Station:
         self.notes: Counter[str] = Counter()
         """The planner's notes, each with the number of frames that were sent under it."""
         self.on_transmission: Listeners[Transmission] = Listeners()
+        self.on_samples: Listeners[Heard] = Listeners()
+        """The whole stream, in order."""
+        self.on_idle: Listeners[Heard] = Listeners()
+        """The parts of it that lie outside every burst whose header was read."""
         self.on_burst: Listeners[Burst] = Listeners()
         """Each burst whose header was read, as the Synchroniser cut it."""
         self.on_link: Listeners[LinkReport] = Listeners()

@@ -5,7 +5,7 @@ import numpy as np
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.kernel import Complexes, Indices, Reals, copy, kernel
 from coopradio.phy.link.parcel import Batch, Burst, Parcel
-from coopradio.phy.link.station import Station
+from coopradio.phy.link.station import Heard, Station
 from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.detection import context_symbols, detect
@@ -38,6 +38,7 @@ class Synchroniser:
         self._first = -self._history  # the number of the sample at _buffer[0]
         self._received = self._searched = 0
         self._waiting: list[tuple[int, Burst]] = []  # each with its end
+        self._busy_until = 0  # the end of the last burst, or of what is known to be idle
 
     def push(self, samples: Complexes) -> list[Parcel]:
         """Take more of the stream, and return the bursts that are now whole."""
@@ -51,6 +52,7 @@ class Synchroniser:
         starts, offsets = detect(self._grid, self._span(first, self._searched + self._context))
         if len(starts):
             self._examine(starts + (first - self._first), offsets)
+        self._pass_idle(self._searched - length)
         # No burst that is yet to be detected can end before this.
         return self._release(min(self._searched + self._grid.burst_samples(-1), self._received))
 
@@ -71,12 +73,22 @@ class Synchroniser:
             counters["bursts_detected"] += 1
             if header is None or header.length > MAX_PAYLOAD_BYTES:
                 counters["headers_bad"] += 1
-            elif header.network != self._station.network.number:
+                continue
+            end = start + grid.received_samples(header.symbols)
+            self._pass_idle(start)
+            # A start is early by up to a prefix, and echoes ring on.
+            self._busy_until = max(self._busy_until, end + 2 * grid.cp_samples)
+            if header.network != self._station.network.number:
                 counters["bursts_foreign"] += 1
             else:
                 counters["headers_ok"] += 1
-                end = start + grid.received_samples(header.symbols)
                 self._waiting.append((end, Burst(header, start, offset)))
+
+    def _pass_idle(self, until: int) -> None:
+        if until > self._busy_until:
+            if self._station.on_idle:
+                self._station.on_idle(Heard(self._busy_until, self._span(self._busy_until, until)))
+            self._busy_until = until
 
     def _release(self, mark: int) -> list[Parcel]:
         """The bursts that end by the mark. Each run of one form from one sender is a batch."""
@@ -119,6 +131,7 @@ class Synchroniser:
         self._received += len(samples)
         if invalid := _copy_valid(np.ascontiguousarray(samples, np.complex64), stored):
             self._station.counters["samples_invalid"] += invalid
+        self._station.on_samples(Heard(self._received - len(stored), stored))
 
 
 @kernel
