@@ -1,19 +1,16 @@
 """What every hot loop shares: the compiler's settings and the array types."""
 
-import inspect
 import math
-import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
+
+from coopradio.phy import caches
 
 Bits = NDArray[np.uint8]
 """One bit to an element."""
@@ -46,32 +43,14 @@ def inlined(function: Function) -> Function:
 def _compiled(function: Function, inline: bool) -> Function:
     compiler = numba.njit(
         nogil=True,
-        cache=True,
         fastmath=_FAST_MATH,
         error_model="numpy",
         forceinline=inline,
         _nrt=not inline,
     )
     compiled = compiler(function)
-    with suppress(AttributeError):
-        # By itself, numba's cache looks only at a kernel's own file, and would run an old callee.
-        # Its version is checked first, before any type that may be gone by now is unpickled.
-        compiled._cache._cache_file._version = numba.__version__, _stamps(function.__module__)
+    compiled._cache = caches.kernel_cache(function)
     return cast(Function, compiled)
-
-
-@cache
-def _stamps(module: str) -> frozenset[tuple[float, int]]:
-    """The time and size of a module's file, and of all of ours from which it takes functions."""
-    found, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            values = filter(callable, list(vars(sys.modules[name]).values()))
-            homes = {getattr(value, "__module__", None) or "" for value in values}
-            waiting += [home for home in homes if home.startswith("coopradio.")]
-    files = (Path(inspect.getfile(sys.modules[name])).stat() for name in found)
-    return frozenset((file.st_mtime, file.st_size) for file in files)
 
 
 @inlined
@@ -105,6 +84,9 @@ class _Compilations(event.Listener):
         self.ended_at = time.monotonic()
         self.depth -= 1
 
+
+# Whatever draws has imported this module first.
+caches.house_matplotlib()
 
 _compilations = _Compilations()
 event.register("numba:compile", _compilations)
