@@ -4,8 +4,8 @@
 when reading and there is none, the pair.
 """
 
-from coopradio.hw.recording_names import recording_files
-from coopradio.hw.recording_reader import RecordingReader
 from coopradio.hw.recording_writer import RecordingWriter
+from coopradio.scenario.recording.names import recording_files
+from coopradio.scenario.recording.reader import RecordingReader
 
 __all__ = ["RecordingReader", "RecordingWriter", "recording_files"]

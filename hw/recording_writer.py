@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from coopradio.hw import sigmf_archive
-from coopradio.hw.recording_names import exists, is_archive, is_raw, pair
-from coopradio.hw.sigmf_metadata import compose
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import PendingFile
 from coopradio.phy.kernel import Complexes
+from coopradio.scenario.recording import sigmf_archive
+from coopradio.scenario.recording.names import exists, is_archive, is_raw, pair
+from coopradio.scenario.recording.sigmf_metadata import compose
 
 MAX_ANNOTATIONS = 100_000
 """Later ones are only counted, so that memory is bounded and the metadata can be read back."""

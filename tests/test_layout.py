@@ -9,7 +9,7 @@ from rig import ROOT
 _NUMERIC = {"numpy", "scipy", "numba", "llvmlite"}
 MAY_USE = {
     "phy": _NUMERIC,
-    "scenario": {"phy", "numpy", "pydantic"},
+    "scenario": {"phy", "numpy", "scipy", "sigmf", "pydantic"},
     "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt"},
     "control": {"phy", "scenario", "numpy", "pydantic", "zmq"},
     "grc": {"phy"},

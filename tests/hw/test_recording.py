@@ -50,7 +50,7 @@ def contents(folder):
 def test_a_raw_recording_is_the_bare_samples_and_needs_no_sigmf(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "sigmf", None)
     for name, module in list(sys.modules.items()):
-        if name.startswith(("coopradio.hw.recording", "coopradio.hw.sigmf")):
+        if name.startswith(("coopradio.hw.recording", "coopradio.scenario.recording")):
             runpy.run_path(module.__file__)
     write(tmp_path / "x.cf32").commit()
     assert contents(tmp_path) == {"x.cf32": RAW}
@@ -249,3 +249,29 @@ def test_memory_stays_flat(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**21
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    {
+        "x.CFILE": np.array([0.5, -1, 0, 0.25], "<f4"),
+        "x.cs16": np.array([16384, -32768, 0, 8192], "<i2"),
+        "x.Cs8": np.array([64, -128, 0, 32], "i1"),
+        "x.cu8": np.array([192, 0, 128, 160], "u1"),
+    }.items(),
+)
+def test_raw_endings(tmp_path, name, data):
+    data.tofile(tmp_path / name)
+    half_a_code = (1 + 1j) / 256 * name.endswith("cu8")
+    assert np.array_equal(read(tmp_path / name), np.array([0.5 - 1j, 0.25j]) + half_a_code)
+
+
+def test_a_recording_is_entered_anywhere(tmp_path):
+    captures = [{"core:sample_start": n, "core:header_bytes": 3} for n in (0, 10)]
+    path = foreign(tmp_path, b"abc" + RAW[:80] + b"def" + RAW[80:], captures=captures)
+    with closing(RecordingReader(path)) as reader:
+        for start in (95, 0, 11, 10, 9, 100):
+            reader.seek(start)
+            assert np.array_equal(reader.read(20), SAMPLES[start : start + 20])
+        with pytest.raises(InputError, match="no sample 101"):
+            reader.seek(101)

@@ -5,8 +5,9 @@ from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
-from coopradio.hw.sigmf_metadata import MAX_METADATA_BYTES, Layout, parse_layout
 from coopradio.phy.errors import InputError
+from coopradio.scenario.recording.layout import Layout
+from coopradio.scenario.recording.sigmf_metadata import MAX_METADATA_BYTES, parse_layout
 from coopradio.scenario.text import decode
 
 MAX_MEMBERS = 1000

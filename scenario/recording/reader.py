@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from coopradio.hw.recording_names import exists, is_archive, is_raw, pair, read_pair
-from coopradio.hw.sigmf_archive import locate
-from coopradio.hw.sigmf_metadata import Layout
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
+from coopradio.scenario.recording.layout import Layout
+from coopradio.scenario.recording.names import exists, is_archive, pair, raw_layout, read_pair
+from coopradio.scenario.recording.sigmf_archive import locate
 
 RATE_TOLERANCE = 1e-6
 """Radios report the rate that their clock really gives, such as 999999.999."""
@@ -23,7 +23,7 @@ _HASH_BLOCK_BYTES = 2**20
 
 
 class RecordingReader:
-    """The samples of a SigMF or .cf32 recording. Integers are scaled to a full scale of 1.
+    """The samples of a SigMF or raw recording. Integers are scaled to a full scale of 1.
 
     All but the samples' values is checked at once, which for a checksum means one pass.
     `fields` has what `RecordingWriter.describe` was given.
@@ -32,7 +32,9 @@ class RecordingReader:
     def __init__(self, path: Path | str, sample_rate_hz: float | None = None) -> None:
         path = Path(path)
         packed = is_archive(path) and exists(path)
-        layout, self._path = (Layout(), path) if is_raw(path) or packed else _find_pair(path)
+        # A pair may have any name, such as x.cs16.sigmf-meta.
+        raw = raw_layout(path) if exists(path) or not exists(pair(path)[0]) else None
+        layout, self._path = (raw or Layout(), path) if raw or packed else _find_pair(path)
         self._file = _open(self._path)
         try:
             offset, size = 0, os.fstat(self._file.fileno()).st_size
@@ -49,9 +51,18 @@ class RecordingReader:
             if isinstance(error, OSError):
                 raise _unreadable(self._path, error) from None
             raise
-        self._headers = deque(layout.headers)
-        self._position = 0
-        self._file.seek(offset)
+        self._layout, self._offset = layout, offset
+        self.seek(0)
+
+    def seek(self, sample: int) -> None:
+        """Go on from this sample, which may be any from 0 to `samples`."""
+        if not 0 <= sample <= self.samples:
+            raise InputError(f"{self._path} has no sample {sample}: it holds {self.samples}.")
+        headers = self._layout.headers
+        passed = sum(length for start, length in headers if start < sample)
+        self._headers = deque(header for header in headers if header[0] >= sample)
+        self._position = sample
+        self._file.seek(self._offset + passed + sample * self._sample_bytes)
 
     def read(self, count: int) -> Complexes:
         """The next `count` samples, or as many as are left."""
@@ -74,8 +85,8 @@ class RecordingReader:
                 values[:] = parts
         if parts.dtype.kind != "f":
             full_scale = 2.0 ** (8 * parts.itemsize - 1)
+            values -= self._layout.zero or full_scale * (parts.dtype.kind == "u")
             values /= full_scale
-            values -= parts.dtype.kind == "u"
         elif not (finite := np.isfinite(values)).all():
             raise InputError(
                 f"{self._path}: sample {start + int(np.argmin(finite)) // 2} is NaN or infinite. "

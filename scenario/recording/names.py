@@ -4,9 +4,16 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from coopradio.hw.sigmf_metadata import MAX_METADATA_BYTES, Layout, parse_layout
 from coopradio.phy.errors import InputError
+from coopradio.scenario.recording.layout import RAW, Layout
+from coopradio.scenario.recording.sigmf_metadata import MAX_METADATA_BYTES, parse_layout
 from coopradio.scenario.text import read_text
+
+
+def raw_layout(path: Path) -> Layout | None:
+    """What a file of bare samples holds, if its ending is that of one."""
+    _, dot, ending = path.name.lower().rpartition(".")
+    return RAW.get("cf32" if ending == "cfile" else ending) if dot else None
 
 
 def is_raw(path: Path) -> bool:
@@ -44,7 +51,9 @@ def read_pair(path: Path) -> tuple[Layout, Path]:
 def recording_files(path: Path | str) -> list[Path]:
     """Every file that reading or writing this name could touch, whether or not it exists."""
     path = Path(path)
-    if is_raw(path) or (is_archive(path) and exists(path)):
+    if raw_layout(path):
+        return [path] if is_raw(path) else [path, *pair(path)]
+    if is_archive(path) and exists(path):
         return [path]
     files = [path, *pair(path)] if is_archive(path) else [*pair(path)]
     with suppress(InputError, OSError):
