@@ -43,7 +43,7 @@ class Scheduler(Block):
         self._sender = (
             PacedSender(node, node.scenario, retransmit)
             if node.real_time
-            else Sender(node, node.scenario, retransmit)
+            else Sender(node, node.scenario, retransmit, emulated=node.controller is not None)
         )
         self.waits = node.real_time
         self._asked = 0

@@ -9,10 +9,8 @@ from coopradio.control.keys import load_keys
 from coopradio.control.messages import AnyMessage, FromNode
 from coopradio.control.real_time import RealTimeCoordinator
 from coopradio.control.transport import Endpoint
-from coopradio.control.virtual_time import VirtualTimeCoordinator
-from coopradio.phy.nodes import DESTINATION, SOURCE
+from coopradio.control.virtual_time import VirtualTimeCoordinator, emulated_clock_rates
 from coopradio.scenario import Scenario
-from coopradio.scenario.world import World
 
 
 class Controller:
@@ -35,12 +33,7 @@ class Controller:
         if real_time:
             self.coordinator = RealTimeCoordinator(scenario)
         else:
-            world, nodes = (
-                World(scenario),
-                [SOURCE, DESTINATION, *range(1, scenario.link.relays + 1)],
-            )
-            rates = {node: world.clock_rate(node) for node in nodes}
-            self.coordinator = VirtualTimeCoordinator(scenario, rates)
+            self.coordinator = VirtualTimeCoordinator(scenario, emulated_clock_rates(scenario))
         self._endpoint: Endpoint | None = None
         self._routes: dict[int, list[bytes]] = {}
         self._users = 0

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from coopradio.control.arq import Entry, SelectiveRepeat
 from coopradio.control.client import Client
+from coopradio.control.virtual_time import source_clock
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.addressing import address, can_share, usable_plan
 from coopradio.phy.link.parcel import Batch, Parcel
@@ -11,7 +12,6 @@ from coopradio.phy.link.station import Station
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.plan import Plan
 from coopradio.scenario import Scenario
-from coopradio.scenario.world import World
 
 _TRIES_BEFORE_FALLBACK = 4
 
@@ -26,11 +26,13 @@ class Sender:
     With a controller it polls as its Cadence says, and time stands still until the answer comes.
     """
 
-    def __init__(self, station: Station, scenario: Scenario, retransmit: bool) -> None:
+    def __init__(
+        self, station: Station, scenario: Scenario, retransmit: bool, emulated: bool = False
+    ) -> None:
         self._station, self._settings, self._network = station, scenario.control, station.network
         self._queue = SelectiveRepeat(retransmit)
         self._plan = self._network.fallback
-        self._cadence = World(scenario).cadence(station)
+        self._cadence = source_clock(station, scenario, emulated)
         self._promised = False
         self.ended = False
         """True once the last payload has been offered."""

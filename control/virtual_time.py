@@ -1,4 +1,7 @@
-"""The controller of an emulation, whose answers do not depend on how threads ran."""
+"""Virtual time: the source's clock, and a controller whose answers no thread's timing moves.
+
+No other part of the control plane may look at the emulated world.
+"""
 
 from collections import defaultdict, deque
 from collections.abc import Mapping
@@ -13,9 +16,29 @@ from coopradio.control.messages import (
     Poll,
     Report,
 )
+from coopradio.phy import channel
+from coopradio.phy.link.cadence import Cadence
+from coopradio.phy.link.station import Station
 from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.planning.adaptation import Pair
 from coopradio.scenario import Scenario
+from coopradio.scenario.world import World
+
+
+def source_clock(source: Station, scenario: Scenario, emulated: bool) -> Cadence:
+    """Only an `emulated` source, which waits for its controller, allows for this very air.
+
+    Any other may feed a radio or a recording, so it allows for the slowest air that there can be.
+    """
+    if emulated:
+        return World(scenario).cadence(source)
+    bursts = scenario.control.replan_frames, scenario.control.feedback_frames
+    return Cadence(source, *bursts, channel.LATENCY_SAMPLES, 2 * channel.MAX_DELAY_SAMPLES)
+
+
+def emulated_clock_rates(scenario: Scenario) -> dict[int, float]:
+    world, nodes = World(scenario), (SOURCE, DESTINATION, *range(1, scenario.link.relays + 1))
+    return {node: world.clock_rate(node) for node in nodes}
 
 
 class VirtualTimeCoordinator(Coordinator):
