@@ -21,7 +21,8 @@ def summarise(source: Node, relays: Sequence[Node], destination: Node) -> dict[s
     figures = link_figures(source, relays, destination, source.scenario.channel.sd_snr_db)
     sent = source.counters
     if (score := destination.score) and sent["frames_sent"]:
-        bits, symbols = 8 * sent["bytes_offered"], sent["symbols_sent"]
+        # Every try counts, in bits as in frames and symbols.
+        bits, symbols = 8 * source.network.payload_bytes * sent["frames_sent"], sent["symbols_sent"]
         figures["per"] = 1 - figures["frames_ok"] / sent["frames_sent"]
         figures["ber"] = score.all_bit_errors(bits) / bits
         figures["ser"] = score.all_symbol_errors(symbols) / symbols

@@ -61,6 +61,7 @@ class _Closed(NamedTuple):
     form: tuple[Plan, int, frozenset[int]]
     burst: Burst
     copies: dict[int, _Copy]
+    revised: bool
 
 
 class Combiner(Stage):
@@ -136,9 +137,9 @@ class Combiner(Stage):
             self._close(frame, frame.deadline)
 
     def _close(self, frame: _Frame, time: int) -> None:
-        frame.closed = True
+        revised, frame.closed = frame.closed, True
         form = frame.plan, frame.header.length, frozenset(frame.copies)
-        self._closed.append(_Closed(form, Burst(frame.header, time), dict(frame.copies)))
+        self._closed.append(_Closed(form, Burst(frame.header, time), dict(frame.copies), revised))
 
     def _combine(self, frames: list[_Closed]) -> Batch:
         station, (plan, length, senders) = self._station, frames[0].form
@@ -154,7 +155,8 @@ class Combiner(Stage):
         for row, burst in enumerate(bursts if station.on_reception else ()):
             own = {sender: copy[row] for sender, copy in copies.items()}
             joined = Combined(combined.llr[row], combined.symbols and combined.symbols[row])
-            station.on_reception(Reception(burst.header, burst.start, plan, own, joined))
+            revised = frames[row].revised
+            station.on_reception(Reception(burst.header, burst.start, plan, own, joined, revised))
         return Batch.of(bursts, combined.llr)
 
 

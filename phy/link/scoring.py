@@ -37,7 +37,8 @@ def symbol_errors(payloads: Sequence[bytes], llr: Floats, plan: Plan, labels: La
 class Score:
     """The errors in the test frames that a destination heard.
 
-    A frame comes again with each late copy. It counts once, as it was delivered or last heard.
+    Each try of a frame counts. A try comes again with each late copy, and counts once, as it was
+    delivered or last heard. Labels cannot tell the two apart: a fifth try has the second's.
     """
 
     seed: int
@@ -47,7 +48,9 @@ class Score:
     symbol_errors: int = 0
     frames_ok: int = 0
     _bit_errors: Recent[int, tuple[int, bool]] = field(default_factory=lambda: Recent(_KEPT))
-    _symbol_errors: Recent[int, int] = field(default_factory=lambda: Recent(_KEPT))
+    _symbol_errors: Recent[int, tuple[int, int]] = field(default_factory=lambda: Recent(_KEPT))
+    _revisions: set[tuple[int, int]] = field(default_factory=set)
+    """The label and time of each frame on its way to the decoder with a late copy added."""
 
     def watch(self, destination: Station) -> None:
         destination.on_reception.append(self._count_symbols)
@@ -67,16 +70,26 @@ class Score:
         errors = symbol_errors(
             (sent * 2)[: plan.layers], reception.combined.llr, plan, header.label
         )
-        wrong, before = int(errors[: len(sent)].sum()), self._symbol_errors.get(header.label, 0)
-        self.symbol_errors += wrong - before
-        if self._symbol_errors.put(header.label, wrong):
+        wrong = int(errors[: len(sent)].sum())
+        attempt, before = self._symbol_errors.get(header.sequence, (-1, 0))
+        self._symbol_errors.put(header.sequence, (header.attempt, wrong))
+        self.symbol_errors += wrong
+        if reception.revised and attempt == header.attempt:
+            self.symbol_errors -= before
+            self._revisions.update((each.label, reception.time) for each in header.frames())
+        else:
             self.symbols += len(sent) * plan.loading.scored_points(plan.coded_bits(header.length))
 
     def _count_bits(self, outcome: Outcome) -> None:
-        header, _, payload, ok = outcome
-        before, delivered = self._bit_errors.get(header.label, (0, False))
+        header, time, payload, ok = outcome
+        if (header.label, time) in self._revisions:
+            self._revisions.remove((header.label, time))
+            before, delivered = self._bit_errors.get(header.label, (0, False))
+        else:
+            before, delivered = 0, False
+            self.bits += 8 * len(payload)
         if not delivered:
             wrong = bit_errors(known_payload(self.seed, header.sequence, len(payload)), payload)
-            self.bits += 8 * len(payload) * self._bit_errors.put(header.label, (wrong, ok))
+            self._bit_errors.put(header.label, (wrong, ok))
             self.bit_errors += wrong - before
             self.frames_ok += ok

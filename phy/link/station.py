@@ -52,13 +52,17 @@ def from_decibels(snr_db: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Reception:
-    """The copies of one frame, by sender, and their combination."""
+    """The copies of one frame, by sender, and their combination.
+
+    It is `revised` if the frame was given out before, and a late copy has been added since.
+    """
 
     header: Header
     time: int
     plan: Plan
     copies: dict[int, Observation]
     combined: Combined
+    revised: bool = False
 
 
 class Outcome(NamedTuple):
