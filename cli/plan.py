@@ -33,7 +33,7 @@ def plan(
 
     loaded = read(scenario, parse_settings(settings or []))
     loaded.make_planner()  # a wrong key is no fault of the gains
-    state = ChannelState(*read_gains(gains))
+    state = ChannelState(*read_gains(gains, console.note))
     carriers, relays = len(state.sd), len(state.sr)
     try:
         planner, network = loaded.for_exact_gains(carriers, relays)

@@ -1,80 +1,75 @@
-"""Tables of numbers, as people and spreadsheets save them."""
+"""Tables of numbers, as spreadsheets save them and as people keep them by hand."""
 
-import csv
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice
-from typing import NamedTuple
+from itertools import chain, islice, takewhile, zip_longest
 
 import numpy as np
 
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Reals
+from coopradio.scenario import table_lines, table_rows
+from coopradio.scenario.table_lines import INDEX_NAMES, Line
+from coopradio.scenario.table_rows import Row
+from coopradio.scenario.table_units import is_number, split_cell, split_name, unit_named
 from coopradio.scenario.text import SAVE_AS_UTF8, UNREADABLE, excerpt, plain
 
 MAX_LINES = 2**20  # a full spreadsheet, blank rows included
-MAX_LINE_CHARACTERS = 4096
 MAX_TITLE_LINES = 1000
+_MAX_FOOTER_LINES = 1000
 
-_INDEX_NAMES = ("", "#", "carrier", "subcarrier", "index", "unnamed:_0")
-_UNITS = ("db", "lin", "linear", "ns", "deg")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf(?:inity)?|nan)", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
-# A spreadsheet's #N/A, #DIV/0! or ##### is a bad cell, and must not vanish as a comment.
-_COMMENT = re.compile(r'```|"?#(?!N/?[AVD]\b|[A-Z/0]++[!?]|#{2,}+[,;\t])')
-
-
-class _Line(NamedTuple):
-    number: int
-    text: str
-
-    @property
-    def comment(self) -> bool:
-        return bool(_COMMENT.match(self.text.lstrip()))
-
-    @property
-    def words(self) -> list[str]:
-        return re.findall(r"""[^\s,;|"'#]+""", self.text[:MAX_LINE_CHARACTERS].lower())
-
-    @property
-    def numeric(self) -> bool:
-        return all(re.fullmatch(r"[-+(]?(\.?\d[-+.\deij]*|inf|nan)?\)?", w) for w in self.words)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells by column. With no header, the columns are called 1, 2, and so on."""
+    """Cells by column, without the notes. With no header, the columns are called 1, 2, and so on.
+
+    around    the title, the header and the comments above the rows, and what lies below them
+    left_out  the lines below the header that were taken for totals or sentences
+    line_of   in a table on its side, each column's line
+    """
 
     origin: str
     header_line: int | None
     lines: list[int]
     columns: dict[str, list[str]]
     semicolons: bool
+    around: Sequence[Line] = ()
+    left_out: Sequence[Line] = ()
+    line_of: Mapping[str, int] | None = None
 
     def bad_header(self, problem: str) -> InputError:
-        return _refusal(self.origin, self.header_line or self.lines[0], problem)
+        return InputError(f"{self.origin}, line {self.header_line or self.lines[0]}: {problem}")
 
     def bad_cell(self, name: str, row: int, problem: str) -> InputError:
         cell = self.columns[name][row]
         problem = f'"{excerpt(cell)}" {problem}' if cell else "the cell is empty. Fill it in."
-        if row == 0 and any(
-            cells[0].strip("([])").lower() in _UNITS for cells in self.columns.values()
-        ):
-            problem = "this is a row of units. Delete it, and end the names in them, as in _db."
-        column = excerpt(name) or "with no name"
-        return InputError(f"{self.origin}, line {self.lines[row]}, column {column}: {problem}")
+        place = f"line {self.lines[row]}, column {excerpt(name) or 'with no name'}"
+        if self.line_of:
+            place = f"line {self.line_of[name]}, value {row + 1}"
+        return InputError(f"{self.origin}, {place}: {problem}")
 
     def require(self, name: str, good: np.ndarray, problem: str) -> None:
         """Refuse the first cell of a column that is not `good`."""
         if not good.all():
             raise self.bad_cell(name, int(np.argmin(good)), problem)
 
-    def numbers(self, name: str) -> Reals:
-        """A column's values, which may be infinite but are never NaN."""
-        values = np.array([self.number(name, row) for row in range(len(self.lines))])
+    def unit(self, name: str) -> str:
+        """The unit in a column's name, or else the first in its cells, or else ""."""
+        units = (split_cell(cell)[1] for cell in self.columns[name])
+        return split_name(name)[1] or next(filter(None, units), "")
+
+    def numbers(self, name: str, units: Mapping[str, float] | None = None) -> Reals:
+        """A column's values, which may be infinite but are never NaN.
+
+        `units` gives the factor for each unit that a cell, or else the column's name, may have.
+        """
+        values = np.array([self.number(name, row, units) for row in range(len(self.lines))])
         self.require(name, ~np.isnan(values), "is not a number. Give a value, or delete the row.")
         return values
 
@@ -87,7 +82,7 @@ class Table:
 
     def without_index(self, *more_names: str) -> "Table":
         """The table less any column that only numbers its rows."""
-        names = [name for name in self.columns if name in (*_INDEX_NAMES, *more_names)]
+        names = [name for name in self.columns if name in (*INDEX_NAMES, *more_names)]
         for name in names:
             if not self.counts_up(name):
                 if name:
@@ -103,7 +98,7 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some cell uses in a way that cannot be a thousands separator."""
-        cells = chain.from_iterable(self.columns.values())
+        cells = (split_cell(cell)[0] for cell in chain.from_iterable(self.columns.values()))
         return {
             max(".,", key=cell.rfind)
             for cell in cells
@@ -111,8 +106,22 @@ class Table:
             if cell.count(max(".,", key=cell.rfind)) == 1
         }
 
-    def number(self, name: str, row: int) -> float:
-        cell = self.columns[name][row]
+    def number(self, name: str, row: int, units: Mapping[str, float] | None = None) -> float:
+        if not units:
+            return self._figure(name, row, self.columns[name][row])
+        figure, unit = split_cell(self.columns[name][row])
+        value, unit = self._figure(name, row, figure), unit or split_name(name)[1]
+        if unit in units:
+            return value * units[unit]
+        if not unit and value == 0 and "db" not in units:
+            return value
+        problem = f"is in {unit}" if unit else "has no unit, and others in the column have"
+        wanted = " or ".join(each or "no unit" for each in units)
+        raise self.bad_cell(
+            name, row, f"{problem}. Give every value in {wanted}, or end the name in the unit."
+        )
+
+    def _figure(self, name: str, row: int, cell: str) -> float:
         if thousands := _THOUSANDS.fullmatch(cell):
             mark, marks = thousands[1], self._decimal_marks
             usual = {"."} if not self.semicolons else set()
@@ -140,131 +149,145 @@ def parse_table(text: str, origin: str, header_words: str, max_rows: int) -> Tab
     """
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{origin} has more than the limit of {MAX_LINES} lines. Shorten it.")
-    lines = _lines(plain(text))
+    lines, known = table_lines.read_lines(plain(text)), re.compile(header_words)
     top = list(islice(lines, MAX_TITLE_LINES))
     delimiter = None
     if top and (declared := re.fullmatch(r'"?sep=([^\w"])"?[,;\s]*', top[0].text, re.I)):
         delimiter, top = declared[1], top[1:]
-    header = _find_header(top, re.compile(header_words))
+    if turned := _on_its_side(top, known, origin):
+        return turned
+    header = table_lines.find_header(top, known)
     start = header.number if header else 0
-    body = (line for line in chain(top, lines) if line.number > start and not line.comment)
-    rows = list(islice(body, max_rows + 1))
+    around = [line for line in top if line.number <= start or line.comment]
+    body = (line for line in chain(top, lines) if line.number > start)
+    written = (line for line in body if not (line.comment or line.rule))
+    below = list(islice(written, max_rows + _MAX_FOOTER_LINES + 2))
+    if header and below and re.fullmatch(r"[-:|\s]*\|[-:|\s]*", below[0].text):
+        del below[0]  # Markdown's rule may be as short as |-|-|
+    _check_count(below, origin, max_rows + _MAX_FOOTER_LINES, max_rows)
+
+    delimiter = delimiter or table_lines.find_delimiter(header, below, origin)
+    if header:
+        _check_title(around, header, origin)
+        names, rows = _under_header(header, below, delimiter, origin)
+    else:
+        rows = list(table_rows.split_rows(below, delimiter, 0, origin))
+        names = _numbered(rows[0].cells)
+    notes = table_rows.note_columns(names, rows, known) if header else set()
+    kept = table_rows.without_footer(rows, notes)
+    _check_count(kept, origin, max_rows + table_rows.MOST_SUMMARIES, max_rows)
+    if header and delimiter != "," and _row_names(names, kept):
+        names, notes = ["", *names], {place + 1 for place in notes}
+    for row in kept:
+        table_rows.fill_out(row, names, notes, delimiter, origin)
+    kept = table_rows.without_totals(kept, names, notes, origin)
+    _check_count(kept, origin, max_rows, max_rows)
+    numbers = [row.line.number for row in kept]
+    used = set(numbers)
+    left_out = [row.line for row in rows if row.line.number not in used]
+    columns = _columns(names, notes, kept, origin)
+    return Table(
+        origin, start or None, numbers, columns, delimiter == ";", around + left_out, left_out
+    )
+
+
+def _check_count(rows: Sequence[object], origin: str, most: int, limit: int) -> None:
     if not rows:
         raise InputError(f"{origin} has no rows of numbers. Give a header, then the rows.")
-    if len(rows) > max_rows:
-        raise InputError(f"{origin} has more than the limit of {max_rows} rows. Shorten it.")
-
-    delimiter = delimiter or _find_delimiter(header, rows, origin)
-    cells = [_split(row, delimiter, origin) for row in rows]
-    if header:
-        names = _names(header, delimiter, origin)
-        for line in top[: top.index(header)]:
-            if line.numeric and not line.comment and len(line.words) >= len(header.words):
-                raise _refusal(origin, line.number, "numbers lie above the header. Move them down.")
-    else:
-        first = cells[0]
-        numbers = iter(range(1, len(first) + 1))
-        names = [str(next(numbers)) if cell else "" for cell in first]
-    columns = _columns(names, rows, cells, origin)
-    return Table(origin, start or None, [row.number for row in rows], columns, delimiter == ";")
+    if len(rows) > most:
+        raise InputError(f"{origin} has more than the limit of {limit} rows. Shorten it.")
 
 
-def _refusal(origin: str, line: int, problem: str) -> InputError:
-    return InputError(f"{origin}, line {line}: {problem}")
+def _check_title(lines: Iterable[Line], header: Line, origin: str) -> None:
+    for line in lines:
+        numbers = len(list(takewhile(is_number, line.words)))
+        whole_row = len(line.words) >= len(header.words) if line.numeric else numbers > 2
+        if not (line.comment or line.rule) and whole_row:
+            raise line.refusal(origin, "numbers lie above the header. Move them down.")
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    """The lines that hold more than separators. A lone "" is how one column marks a gap."""
-    number, position = 1, 0
-    for found in re.finditer(r'^(?:""$|(?:[,;|"]|[^\S\n])*+[^\n]+)', text, re.MULTILINE):
-        number += text.count("\n", position, found.start())
-        position = found.start()
-        yield _Line(number, found[0])
+def _under_header(
+    header: Line, lines: list[Line], delimiter: str, origin: str
+) -> tuple[list[str], list[Row]]:
+    """The names, with any row of units joined to them, and the other rows."""
+    first = next((line for line in lines if line.figures), lines[0])
+    names = table_lines.column_names(header, delimiter, first, origin)
+    while names and not names[-1]:
+        names.pop()
+    for line in lines:
+        if line.text == header.text:
+            raise line.refusal(origin, "the header comes again. Keep one table in each file.")
+    spaced = delimiter == table_lines.ALIGNED
+    cells = lines[0].text.split() if spaced else lines[0].text.split(delimiter)
+    units = [unit_named(cell.strip(' "')) for cell in cells]
+    if None not in units and any(units):
+        if spaced and len(units) < len(names):
+            # Blanks leave no trace, and only an index or a note would have one.
+            given = iter(units)
+            bare = (name in INDEX_NAMES or table_lines.NOTE_NAMES.fullmatch(name) for name in names)
+            units = ["" if each else next(given, None) for each in bare]
+            if None in units or any(given):
+                raise lines[0].refusal(origin, "give every column a unit here, or - for none.")
+        for place, (name, unit) in enumerate(zip(names, units, strict=False)):
+            if unit and split_name(name)[1] != unit:
+                if split_name(name)[1]:
+                    raise lines[0].refusal(origin, f"{name} is given a second unit. Keep one.")
+                names[place] = f"{name}_{unit}"
+        lines = lines[1:]
+    return names, list(table_rows.split_rows(lines, delimiter, len(names), origin))
 
 
-def _find_header(top: list[_Line], known: re.Pattern[str]) -> _Line | None:
-    """The line richest in column names, or else whatever text lies just above the numbers."""
-
-    def share(line: _Line) -> float:
-        words = [word for word in line.words if word not in _INDEX_NAMES]
-        return sum(bool(known.fullmatch(word)) for word in words) / max(len(words), 1)
-
-    written = [line for line in top if not line.comment]
-    if written and share(best := max(written, key=lambda line: (share(line), len(line.words)))):
-        return best
-    first = next((line for line in written if line.numeric), None)
-    if first is None:
-        return written[0] if written else None
-    if first is not written[0]:
-        return written[written.index(first) - 1]
-    # numpy.savetxt writes its header as a comment.
-    comments = top[: top.index(first)][::-1]
-    return max(comments, key=share) if any(share(line) >= 0.5 for line in comments) else None
+def _numbered(cells: list[str]) -> list[str]:
+    """Names for the columns of a table with no header, less a note that ends its first row."""
+    last = max((place for place, cell in enumerate(cells) if is_number(cell)), default=len(cells))
+    if not re.match(r"[^\W\d]{3}", "".join(cells[last + 1 :])):
+        last = max((place for place, cell in enumerate(cells) if cell), default=-1)
+    numbers = iter(range(1, len(cells) + 1))
+    return [str(next(numbers)) if cell else "" for cell in cells[: last + 1]]
 
 
-def _find_delimiter(header: _Line | None, rows: list[_Line], origin: str) -> str:
-    if header:
-        text = header.text.strip(" ")
-        spaced = " " if len(_names(header, " ", origin)) > 1 else "\t"
-        return next((mark for mark in ";,|\t" if mark in text), spaced)
-    line = re.sub(r'"[^"]*"', "0", rows[0].text[:MAX_LINE_CHARACTERS]).strip()
-    if ";" in line:
-        return ";"
-    if re.search(r"\d\s+[-+.\d]", line):
-        return "\t" if "\t" in line or line.endswith(("i", "j")) else " "
-    pair = re.compile(r"\s*[-+]?\d+(,\d+(e[-+]?\d+)?)?\s*", re.I)
-    if all(pair.fullmatch(row.text) for row in rows):
-        for row in rows:
-            if "," in row.text:
-                problem = f'"{excerpt(row.text)}" could be one number or two. Add a header.'
-                raise _refusal(origin, row.number, problem)
-    return ","
+def _row_names(names: list[str], rows: list[Row]) -> bool:
+    """Whether the rows are numbered in a column that the header skips, as R and pandas print."""
+    firsts = [row.cells[0] for row in rows if len(row.cells) == len(names) + 1]
+    counts = ([str(n + start) for n in range(len(rows))] for start in (0, 1))
+    return len(rows) > 2 and firsts in counts and is_number(rows[0].cells[-1])
 
 
-def _split(line: _Line, delimiter: str, origin: str) -> list[str]:
-    text = line.text.partition(" # ")[0]
-    if len(text) > MAX_LINE_CHARACTERS:
-        problem = f"it is over {MAX_LINE_CHARACTERS} characters long. Put each row on its own line."
-        raise _refusal(origin, line.number, problem)
-    if delimiter == " ":
-        text = " ".join(text.split())
-    if text.count('"') % 2:
-        raise _refusal(origin, line.number, "a quote is not closed. Close it or remove it.")
-    cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True), [])
-    return [cell.strip().strip("'") for cell in cells]
-
-
-def _names(header: _Line, delimiter: str, origin: str) -> list[str]:
-    text = header.text
-    if header.comment and not re.match(r'\s*"?#"?[,;\t]', text):
-        text = text.lstrip("# ")
-    text = re.sub(r" ?[(\[](\w+)[)\]]| (db|ns|deg)\b", r"_\1\2", text.lower())
-    cells = _split(header._replace(text=text), delimiter, origin)
-    return [re.sub(r"[\s_-]+", "_", cell) for cell in cells]
+def _on_its_side(top: list[Line], known: re.Pattern[str], origin: str) -> Table | None:
+    """The table, if it has a line for each column, which begins with the column's name."""
+    lines = [line for line in top if not (line.comment or line.rule) and line.figures > 1]
+    firsts = [line.words[0] for line in lines]
+    if len(lines) < 2 or any(map(is_number, firsts)) or len(set(firsts)) < len(firsts):
+        return None
+    if sum(bool(known.fullmatch(word)) for word in firsts) < max(len(firsts) - 1, 2):
+        return None
+    marks = (mark for mark in "|;\t," if all(mark in line.text for line in lines))
+    delimiter, columns = next(marks, table_lines.ALIGNED), {}
+    for line in lines:
+        text = line.text.strip(" |,;")
+        name, *cells = table_lines.split(line._replace(text=text), delimiter, origin)
+        columns[table_lines.column_name(name.rstrip(":="))] = cells
+    rows = list(zip_longest(*columns.values(), fillvalue=""))
+    columns = dict(zip(columns, map(list, zip(*rows, strict=True)), strict=False))
+    first, around = lines[0].number, [line for line in top if line not in lines]
+    if len(columns) < len(lines) or any(line.figures > 1 and line.numeric for line in around):
+        return None
+    line_of = {name: line.number for name, line in zip(columns, lines, strict=True)}
+    return Table(origin, first, [first] * len(rows), columns, delimiter == ";", around, (), line_of)
 
 
 def _columns(
-    names: list[str], rows: list[_Line], cells: list[list[str]], origin: str
+    names: list[str], notes: set[int], rows: list[Row], origin: str
 ) -> dict[str, list[str]]:
     """The columns that have a name or a value. Only the first of them may lack a name."""
-    width = max((place + 1 for place, name in enumerate(names) if name), default=0)
-    for line, row in zip(rows, cells, strict=True):
-        if any(row[width:]) or len(row) < width:
-            fix = "Give each column a name and a value, with one kind of separator throughout."
-            if len(row) > width:
-                fix += " Between commas, write decimals with a point."
-            elif names[len(row)]:
-                fix = f"Column {excerpt(names[len(row)])} is missing. {fix}"
-            problem = f'"{excerpt(line.text)}" has {len(row)} cells for {width} columns. {fix}'
-            raise _refusal(origin, line.number, problem)
     columns: dict[str, list[str]] = {}
-    for place, name in enumerate(names[:width]):
-        column = [row[place] for row in cells]
-        if not name and not any(column):
+    for place, name in enumerate(names):
+        column = [row.cells[place] for row in rows]
+        if place in notes or not (name or any(column)):
             continue
         if not name and columns:
-            line = next(line for line, cell in zip(rows, column, strict=True) if cell)
-            raise _refusal(origin, line.number, f"column {place + 1} has no name. Give it one.")
+            line = next(row.line for row in rows if row.cells[place])
+            raise line.refusal(origin, f"column {place + 1} has no name. Give it one.")
         if name in columns:
             raise InputError(f'{origin} has the column "{excerpt(name)}" twice. Keep one.')
         columns[name] = column

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import tokenize
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from coopradio.phy.errors import InputError, nearest
 from coopradio.phy.kernel import Reals
+from coopradio.scenario.table_units import is_number, split_name
 from coopradio.scenario.tables import Table, parse_table
 from coopradio.scenario.text import decode, excerpt, read_bytes
 
@@ -22,11 +24,31 @@ MAX_TAPS = 1024
 MAX_TAPS_BYTES = 2**20
 MAX_AMPLITUDE = 1e30
 
-_ALIASES = {"real": "re", "i": "re", "imag": "im", "imaginary": "im", "q": "im", "taps": "tap"}
-_FORMS = {"re": {"re", "im"}, "gain_db": {"gain_db", "phase_deg"}, "tap": {"tap"}}
-_COLUMNS = ("re", "im", "gain_db", "phase_deg", "tap", "delay_ns")
+_NS = {"ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9, "ps": 1e-3}
+_DEGREES = {"deg": 1, "rad": 180 / math.pi}
+_PLAIN = {"": 1, "lin": 1}
+_COLUMNS: dict[str, tuple[str, Mapping[str, float]]] = {
+    "re": (r"re|real|i", _PLAIN),
+    "im": (r"im|imag|imaginary|q", _PLAIN),
+    "gain_db": (r"gain|power|level|mag|magnitude|amp|amplitude|", {"db": 1}),
+    "amplitude": (r"mag|magnitude|amp|amplitude", _PLAIN),
+    "phase_deg": (r"phase|angle|", _DEGREES),
+    "tap": (r"taps?", _PLAIN),
+    "delay_ns": (r"delay|time|tau|τ|", _NS),
+}
+"""Each column's other names, and its units with their factors."""
+_FILLERS = re.compile(r"\b(?:rel|relative|excess|average|avg|mean|path|tap(?= )|part)\b")
+_FORMS = {
+    "re": {"re", "im"},
+    "gain_db": {"gain_db", "phase_deg"},
+    "amplitude": {"amplitude", "phase_deg"},
+    "tap": {"tap"},
+}
 # Wider than the columns, so that a commented "mag, phase" is refused and not taken for re, im.
-_HEADER_WORDS = r"re|real|im|imag|[iq]|tap|(gain|phase|delay|mag|amp|power|angle|time).*"
+_HEADER_WORDS = (
+    r"re|real|im|imag|imaginary|[iq]|taps?|ns|db|tau|τ"
+    r"|(\w+_)?(gain|phase|delay|mag|amp|power|angle|time|level).*"
+)
 _LAYOUT = "Name the columns re,im or gain_db,phase_deg or tap, with delay_ns if you have delays."
 _FINITE = f"is NaN, infinite or too large. Keep amplitudes below {MAX_AMPLITUDE:g}."
 
@@ -80,13 +102,21 @@ def _from_npy(data: bytes, origin: str) -> Taps:
 
 def _from_table(table: Table) -> tuple[Taps, Reals | None]:
     table = _name_columns(table) if table.header_line is None else table
-    beside_values = table.columns.keys() & {"re", "real", "i", "gain_db"}
-    table = table.without_index("tap") if beside_values else table.without_index()
+    meanings = {name: _meaning(table, name) for name in table.columns}
+    beside_values = {"re", "gain_db", "amplitude"} & set(meanings.values())
+    if beside_values and "tap" in table.columns and not any(map(is_number, table.columns["tap"])):
+        table = replace(table, columns={n: c for n, c in table.columns.items() if n != "tap"})
+    table = table.without_index("path", *["tap"] * bool(beside_values))
+    # Beside a value, its phase and its delay, there is nothing left for a column to mean.
+    whole = "delay_ns" in meanings.values() and {"im", "phase_deg", "tap"} & {
+        meanings[name] for name in table.columns
+    }
     names: dict[str, str] = {}
     for name in table.columns:
-        column = _ALIASES.get(name, name)
-        if column not in _COLUMNS:
-            hint = f"{nearest(name, _COLUMNS)} Rename it or delete it."
+        if (column := meanings[name]) is None:
+            if whole:
+                continue
+            hint = f"{nearest(name, _COLUMNS)} Rename it, or call it notes to have it left out."
             raise table.bad_header(f'unknown column "{excerpt(name)}". {hint}')
         if column in names:
             raise table.bad_header(f"{names[column]} and {name} are the same column. Keep one.")
@@ -98,23 +128,39 @@ def _from_table(table: Table) -> tuple[Taps, Reals | None]:
     def finite(column: str) -> Reals:
         if column not in names:
             return np.zeros(len(table.lines))
-        values = table.numbers(names[column])
+        values = table.numbers(names[column], _COLUMNS[column][1])
         table.require(names[column], np.abs(values) <= MAX_AMPLITUDE, _FINITE)
         return values
 
     if "tap" in names:
         values = _complexes(table, names["tap"])
-    elif "gain_db" in names:
-        gains_db = table.numbers("gain_db")
-        table.require("gain_db", gains_db <= 20 * math.log10(MAX_AMPLITUDE), _FINITE)
-        values = 10 ** (gains_db / 20) * np.exp(1j * np.radians(finite("phase_deg")))
-    else:
+    elif "re" in names:
         values = finite("re") + 1j * finite("im")
+    else:
+        amplitudes = finite("amplitude")
+        if name := names.get("gain_db", ""):
+            gains_db = table.numbers(name, _COLUMNS["gain_db"][1])
+            table.require(name, gains_db <= 20 * math.log10(MAX_AMPLITUDE), _FINITE)
+            amplitudes = 10 ** (gains_db / 20)
+        else:
+            table.require(names["amplitude"], amplitudes >= 0, "is negative. Is it gain_db?")
+        values = amplitudes * np.exp(1j * np.radians(finite("phase_deg")))
     if "delay_ns" not in names:
         return values, None
     delays_ns = finite("delay_ns")
-    table.require("delay_ns", delays_ns >= 0, "is negative. Count delays from the first path.")
+    too_early = "is negative. Count delays from the first path."
+    table.require(names["delay_ns"], delays_ns >= 0, too_early)
     return values, delays_ns / 1e9
+
+
+def _meaning(table: Table, name: str) -> str | None:
+    """Which of `_COLUMNS` this is, by its name and its unit."""
+    stem = _FILLERS.sub("", split_name(name)[0].replace("_", " ")).strip()
+    unit = table.unit(name)
+    for column, (pattern, units) in _COLUMNS.items():
+        if unit in units and re.fullmatch(pattern, stem):
+            return column
+    return None
 
 
 def _name_columns(table: Table) -> Table:

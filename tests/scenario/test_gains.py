@@ -48,7 +48,6 @@ def test_what_numpy_saves_is_read_exactly(tmp_path):
         ("sd,sr1,rd1\n1,2,3", "sr0 is missing"),
         ("sd,sr8,rd8\n1,2,3", "limit of 8 relays"),
         ("sd,sd_db\n1,2", "same link"),
-        ("index,sd\n,dB\n0,3", "line 2.*row of units"),
         ("1,2,3\n4,5,6", "no header"),
     ],
 )

@@ -72,7 +72,7 @@ def test_delays_come_out_in_seconds(read):
         ("re,im\n0,0", "every tap is zero"),
         ("re\n" + "1\n" * 1025, "limit of 1024"),
         ("re,delay_ns\n1,-5", "line 2, column delay_ns.*negative"),
-        ("re,delay_us\n1,5", 'Did you mean "delay_ns"'),
+        ("re,delay_nz\n1,5", 'Did you mean "delay_ns"'),
         ("re,gain_db\n1,5", "one value"),
         ("re,real\n1,5", "same column"),
         ("re\ninf", "infinite"),
