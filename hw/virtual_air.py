@@ -12,7 +12,7 @@ from coopradio.hw.virtual_hearing import Hearing
 from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, VirtualPluto
 from coopradio.phy import channel
 from coopradio.phy.errors import InputError, JobError, nearest
-from coopradio.phy.nodes import DESTINATION, SOURCE
+from coopradio.phy.nodes import DESTINATION, SOURCE, node_names
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 
@@ -42,8 +42,7 @@ class VirtualAir:
     """
 
     def __init__(self, scenario: Scenario, port: int = 0, patience_s: float = PATIENCE_S) -> None:
-        names = {"source": SOURCE, "destination": DESTINATION}
-        names |= {f"relay{relay}": relay + 1 for relay in range(scenario.link.relays)}
+        names = node_names(scenario.link.relays)
         _check(scenario, port, len(names))
         self._scenario, self._patience_s = scenario, patience_s
         self._changed, world = Condition(), World(scenario)
@@ -195,7 +194,8 @@ class VirtualAir:
             hearing = self._hearings.pop(address, None)
             if ADC in pluto.streams:
                 if not hearing or hearing.rate_hz != pluto.values[RATE]:
-                    hearing = Hearing(self._scenario, self._plutos, address, self._rng)
+                    since_s = self.time_s - duration_s
+                    hearing = Hearing(self._scenario, self._plutos, address, self._rng, since_s)
                 self._hearings[address] = hearing
                 pluto.receive(hearing.hear(sent, duration_s))
 

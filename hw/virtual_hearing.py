@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +45,9 @@ class Hearing:
         plutos: Mapping[int, VirtualPluto],
         address: int,
         rng: np.random.Generator,
+        since_s: float,
     ) -> None:
+        """It starts to listen `since_s` after the air began."""
         self._plutos, self._own = plutos, plutos[address]
         self.rate_hz, self._carrier_hz = self._own.values[RATE], scenario.radio.carrier_hz
         world = World(scenario.changed({"radio.sample_rate_hz": self.rate_hz}))
@@ -54,9 +57,15 @@ class Hearing:
         self._air = channel.Air(self._links, NOISE_POWER, rng, dc)
         self._owed = [0.0] * len(plutos)
         self._cycles = [0.0] * len(plutos)
+        self._interferers = partial(world.interferers, address, since_s=since_s)
+        self._tuning: tuple[float, float] | None = None
 
     def hear(self, sent: list[tuple[int, Complexes | None]], duration_s: float) -> Complexes:
         """From each radio's count and samples for one step, the samples that arrive."""
+        edge = min(self._own.values[RX_BANDWIDTH] / self.rate_hz, 1) / 2
+        if (tuning := (self._own.values[RX_LO], edge)) != self._tuning:
+            self._tuning = tuning
+            self._air.set_interferers(self._interferers(*tuning))
         for index, pluto in enumerate(self._plutos.values()):
             count, samples = sent[index]
             arriving = None

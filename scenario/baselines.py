@@ -5,6 +5,7 @@ from contextlib import suppress
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.figures import energy_per_bit_db
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import node_names
 from coopradio.scenario.model import Scenario
 
 
@@ -16,6 +17,10 @@ def simpler_schemes(scenario: Scenario, payload_energy_per_bit_db: float) -> dic
     link, adaptive = scenario.link, scenario.make_planner().adaptive
     alone: dict[str, object] = {"link.relays": 0, "channel.sr_snr_db": 0, "channel.rd_snr_db": 0}
     alone |= dict.fromkeys(["channel.relay_positions", "channel.relay_paths"], None)
+    for number, entry in enumerate(scenario.channel.interferers):
+        if entry.receivers:
+            kept = [name for name in entry.receivers if name in node_names(0)]
+            alone[f"channel.interferers.{number}.receivers"] = kept
     fixed, schemes = scenario.changed({"planner.name": "fixed"}), {}
     if adaptive and link.relays:
         # Some planners have nothing to choose with no relay.

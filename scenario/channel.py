@@ -1,12 +1,13 @@
 """The `[channel]` section, which only emulation reads."""
 
 from math import hypot
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from coopradio.phy.errors import InputError
 from coopradio.scenario.cell import NEAREST
+from coopradio.scenario.interferers import Interferer, read_entries
 from coopradio.scenario.validation import Decibels, Section
 
 Tap = float | tuple[float, float]
@@ -35,6 +36,17 @@ class Channel(Section):
     decay_samples: float = Field(default=2, ge=0.01, le=1e6)
     taps: list[Tap] = Field(default=[1.0], min_length=1, max_length=1024)
     tap_delays_ns: list[Annotated[float, Field(ge=0)]] | None = None
+    interferers: list[Interferer] = Field(default=[])
+
+    @property
+    def waveform_keys(self) -> list[str]:
+        """The keys in use whose effects exist only in samples, and have no per-subcarrier SNR."""
+        return ["interferers"] if self.interferers else []
+
+    @field_validator("interferers", mode="before")
+    @classmethod
+    def _entries(cls, given: Any) -> list[Interferer]:
+        return read_entries(given)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -15,6 +15,7 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.ofdm.acquisition import max_offset_carriers
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.planning import Forwarding, Network, Plan, Planner
+from coopradio.scenario import interferers
 from coopradio.scenario.channel import Channel
 from coopradio.scenario.control import Control
 from coopradio.scenario.named_files import take_in_files
@@ -127,6 +128,16 @@ class Scenario(Section):
                 f"the {reach_hz:g} Hz that a receiver searches. Use at most "
                 f"{reach_hz / radio.carrier_hz / 2e-6:.3g}, or raise radio.sample_rate_hz."
             )
+        for number, entry in enumerate(air.interferers):
+            entry.check(f"{interferers.KEY}.{number}", radio.sample_rate_hz)
+
+    def check_ideal(self) -> None:
+        """Refuse a channel that is more than a gain and noise on each subcarrier."""
+        if keys := self.channel.waveform_keys:
+            raise InputError(
+                f"The ideal model has only a gain and noise on each subcarrier, so it cannot "
+                f"honour channel.{keys[0]}. Remove that, or sweep with --model waveform."
+            )
 
     @model_validator(mode="before")
     @classmethod
@@ -148,6 +159,7 @@ class Scenario(Section):
                     f"channel.{key} has {len(values)} entries, but link.relays is "
                     f"{self.link.relays}. Give one for each relay."
                 )
+        interferers.check_receivers(self.channel.interferers, self.link.relays)
         return self
 
     def check_planner(self) -> None:
@@ -174,12 +186,18 @@ def with_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> d
         )
         for key in former.__dataclass_fields__.keys() - kind.__dataclass_fields__.keys():
             old.pop(key, None)
+    in_entries = {}
     for path, value in settings.items():
         section, dot, key = path.partition(".")
         if not dot:
-            result[path] = value
+            result[path] = deepcopy(value)
         elif isinstance(table := result.setdefault(section, {}), dict):
-            table[key] = value
+            if path.startswith((f"{interferers.KEY}.", f"{interferers.KEY}[")):
+                in_entries[path] = value
+            else:
+                table[key] = deepcopy(value)
         else:
             raise InputError(f"There is no key {path}, as {section} is not a section.")
+    if in_entries and isinstance(result["channel"], dict):
+        interferers.set_in_entries(result["channel"], in_entries)
     return result

@@ -1,4 +1,4 @@
-"""The emulated world of one scenario and seed: its oscillators, its links and its noise.
+"""The emulated world of one scenario and seed: its oscillators, links, interferers and noise.
 
 Only the emulator, the `ideal` model and the keeper of virtual time may look at this.
 """
@@ -21,7 +21,8 @@ NOISE_POWER = 1e-5
 """Every receiver's noise, so that a link at 30 dB arrives at the level at which it was sent."""
 
 # Each use of randomness has its own stream, so that changing one setting leaves the rest alone.
-_CLOCK, _FADING, _PATH, _NOISE, _PLACE = range(5)
+_CLOCK, _FADING, _PATH, _NOISE, _PLACE, _INTERFERER, _INTERFERER_PATH = range(7)
+_LATEST_START = 2**36  # samples into a transmission
 
 
 class World:
@@ -86,9 +87,35 @@ class World:
         )
         dc = 0j if dc_db is None else _above_noise(dc_db) * np.exp(2j * np.pi * rng.random())
         links = [self.link(sender, receiver) for sender in self.senders(receiver)]
-        return channel.Air(
-            links, NOISE_POWER, rng, dc, None if clip_db is None else _above_noise(clip_db)
-        )
+        clip_level = None if clip_db is None else _above_noise(clip_db)
+        return channel.Air(links, NOISE_POWER, rng, dc, clip_level, self.interferers(receiver))
+
+    def interferers(
+        self, receiver: int, tuned_hz: float | None = None, edge: float = 0.5, since_s: float = 0
+    ) -> list[channel.Interferer]:
+        """What reaches a receiver whose first sample comes `since_s` after the world began.
+
+        It is tuned to the scenario's carrier unless told otherwise, and passes ±`edge` of its rate.
+        """
+        radio, heard = self._scenario.radio, []
+        tuned_hz = radio.carrier_hz if tuned_hz is None else tuned_hz
+        for number, entry in enumerate(self._settings.interferers):
+            if not entry.heard_by(receiver, self._scenario.link.relays):
+                continue
+            rng, ratio = self._rng(_INTERFERER, number), 1 / self.clock_rate(receiver)
+            start = int(rng.integers(_LATEST_START)) + round(since_s * radio.sample_rate_hz)
+            frequency_hz = radio.carrier_hz + getattr(entry, "offset_hz", 0)
+            interferer = channel.Interferer(
+                entry.transmission(radio.sample_rate_hz, rng),
+                gain=_above_noise(entry.snr_db),
+                offset=(frequency_hz * ratio - tuned_hz) / radio.sample_rate_hz,
+                phase=2 * np.pi * self._rng(_INTERFERER_PATH, number, receiver).random(),
+                clock_ratio=ratio,
+                start=start,
+                edge=edge,
+            )
+            heard.append(interferer)
+        return heard
 
     def cadence(self, source: Station) -> Cadence:
         """The source's clock, which allows for the time that this air takes."""

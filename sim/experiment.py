@@ -103,6 +103,8 @@ class Experiment:
                 "trial-frames and cold-start need the waveform model. "
                 "The ideal model draws a channel for every burst, and knows it at once."
             )
+        else:
+            self.scenario.check_ideal()
         _take_count(self, "trial_frames", waveform.MAX_TRIAL_FRAMES)
         network = self.scenario.network()
         usable_plan(network, network.fallback, network.payload_bytes)

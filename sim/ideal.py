@@ -66,6 +66,7 @@ def link_snrs(scenario: Scenario, first: int, count: int) -> Reals:
 
     The shape is (trials, links, carriers). The links are SD, then SR and RD of each relay in turn.
     """
+    scenario.check_ideal()
     links = [(SOURCE, DESTINATION)]
     for relay in range(1, scenario.link.relays + 1):
         links += [(SOURCE, relay), (relay, DESTINATION)]

@@ -143,6 +143,7 @@ def tabulate(
 ) -> PairTable:
     """The table for a scenario's waveform, code, payload and channel profile."""
     scenario = scenario.changed({"planner": {}})
+    scenario.check_ideal()
     bits = sorted({MODULATIONS[name] for name in modulations})
     axis, network = snr_axis_db(bits[-1], step_db), scenario.network()
     jobs = [Cells(scenario, *pair, axis, axis, axis, frames) for pair in product(bits, bits)]

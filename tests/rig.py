@@ -30,6 +30,7 @@ from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.phy.ofdm.modulation import modulate
 from coopradio.phy.ofdm.spectrum import tables
 from coopradio.scenario import load
+from coopradio.scenario.world import World
 
 ROOT = Path(__file__).parent.parent
 COMMAND = str(Path(sys.executable).with_name("coopradio"))
@@ -154,3 +155,20 @@ def sets(**keys):
         for key, value in keys.items()
         for part in ("--set", f"{key.replace('__', '.')}={value}")
     ]
+
+
+def overheard(scenario, count, receiver=DESTINATION, trial=0, sent=None, chunk=None):
+    """What a node hears when the source sends `sent`, or nothing, and the relays are silent."""
+    world, total = World(scenario, trial), count + count // 500 + 2 * channel.LATENCY_SAMPLES
+    air, streams = (
+        world.air(receiver),
+        np.zeros((len(world.senders(receiver)), total), np.complex64),
+    )
+    if sent is not None:
+        streams[0, : len(sent)] = sent
+    parts, chunk = [], chunk or total
+    for start in range(0, total, chunk):
+        for index, stream in enumerate(streams):
+            air.push(index, stream[start : start + chunk])
+        parts.append(air.pull(chunk))
+    return np.concatenate([*parts, air.pull()])[:count]

@@ -1,7 +1,8 @@
-"""The emulated air: multipath profiles, fading, unlike oscillators and receiver noise."""
+"""The emulated air: multipath profiles, fading, unlike oscillators, interferers and noise."""
 
 from coopradio.phy.channel.air import LATENCY_SAMPLES, Air
 from coopradio.phy.channel.fading import MAX_DOPPLER, Fading
+from coopradio.phy.channel.interferers import Interferer
 from coopradio.phy.channel.profiles import (
     MAX_DELAY_SAMPLES,
     Profile,
@@ -21,6 +22,7 @@ __all__ = [
     "MAX_DOPPLER",
     "Air",
     "Fading",
+    "Interferer",
     "Link",
     "Profile",
     "awgn",

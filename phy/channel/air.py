@@ -1,4 +1,4 @@
-"""What one receiver hears: the sum of its links, with noise, DC and clipping, as a stream."""
+"""What one receiver hears, as a stream: its links and interferers, noise, DC and clipping."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopradio.phy.channel.interferers import Interference, Interferer
 from coopradio.phy.channel.interpolation import TAPS
 from coopradio.phy.channel.noise import add_noise
 from coopradio.phy.channel.propagation import (
@@ -24,7 +25,7 @@ LATENCY_SAMPLES = BLOCK_SAMPLES + TAPS
 
 
 class Air:
-    """y = clip(Σ links + w + dc), where w ~ CN(0, noise_power) and I and Q are clipped apart.
+    """y = clip(Σ links + Σ interferers + w + dc), where w ~ CN(0, noise_power). I and Q clip apart.
 
     Transmitter `index` feeds `links[index]`. The output is the same, bit for bit, however pushes
     and pulls are chunked, provided that nothing else draws from `rng`. It takes no lock.
@@ -44,6 +45,7 @@ class Air:
         rng: np.random.Generator,
         dc: complex = 0,
         clip_level: float | None = None,
+        interferers: Sequence[Interferer] = (),
     ) -> None:
         if not links:
             raise InputError("The receiver has no link to keep time by. Give one, even of gain 0.")
@@ -60,6 +62,7 @@ class Air:
         self._clip_level = clip_level
         self._pulled = 0
         self._spare = np.empty(0, np.complex64)  # the rest of the last block
+        self.set_interferers(interferers)
 
     def push(self, index: int, samples: Complexes) -> None:
         """Take a copy of more of a transmitter's continuous stream."""
@@ -91,19 +94,25 @@ class Air:
         propagation = self._stream(index).propagation
         propagation.link = replace(propagation.link, gain=gain)
 
+    def set_interferers(self, interferers: Sequence[Interferer]) -> None:
+        """Hear these from the next block on. Their times still count from the first sample."""
+        self._interference = [Interference(each) for each in interferers if each.audible]
+
     def _stream(self, index: int) -> "_Stream":
         if not 0 <= index < len(self._streams):
             raise InputError(f"There is no link {index}. Use 0 to {len(self._streams) - 1}.")
         return self._streams[index]
 
     def _arriving(self, count: int) -> Complexes:
-        """The next `count` samples of the sum of the links and the noise."""
+        """The next `count` samples of the sum of the links, the interferers and the noise."""
         spare = len(self._spare)
         out = np.zeros(spare + whole_blocks(max(0, count - spare)), np.complex64)
         out[:spare] = self._spare
         if len(out) > spare:
             for stream in self._streams:
                 stream.add_to(out[spare:], self._pulled + spare)
+            for interference in self._interference:
+                interference.add_to(out[spare:], self._pulled + spare)
             if self._noise_power:
                 add_noise(out[spare:], self._noise_power, self._rng)
         self._spare = out[count:].copy()

@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import contextmanager
+from threading import Condition
 
 import adi
 import numpy as np
@@ -13,7 +14,8 @@ from coopradio.hw.checkup import check_radio
 from coopradio.hw.loopback import Probe
 from coopradio.hw.radio import open_radio
 from coopradio.hw.virtual_air import VirtualAir
-from coopradio.hw.virtual_hearing import LEAKAGE_DB, SELF_SNR_DB
+from coopradio.hw.virtual_hearing import LEAKAGE_DB, SELF_SNR_DB, Hearing
+from coopradio.hw.virtual_pluto import RX_LO, VirtualPluto
 from coopradio.phy.errors import InputError
 from coopradio.scenario.world import NOISE_POWER, World
 
@@ -205,3 +207,34 @@ def test_what_no_pluto_could_do_is_refused():
         VirtualAir(scenario(radio__sample_rate_hz=250e3))
     with pytest.raises(InputError, match="cannot start at port 65535"):
         VirtualAir(scenario(), 65535)
+
+
+def test_an_interferer_stays_at_its_frequency_when_a_radio_retunes():
+    setup = scenario(channel__interferers=[{"offset_hz": 300e3, "snr_db": 25}])
+    with VirtualAir(setup, patience_s=PATIENCE_S) as air, pluto(air, "source") as sdr:
+
+        def heard(**settings):
+            for key, value in settings.items():
+                setattr(sdr, key, value)
+            return [sdr.rx() for _ in range(7)][-1] / 2048
+
+        assert over_noise_db(heard()) == pytest.approx(25, abs=0.1)
+        assert peak_hz(heard()) == pytest.approx(300e3, abs=10)
+        assert peak_hz(heard(rx_lo=915_700_000)) == pytest.approx(-400e3, abs=10)
+        assert over_noise_db(heard(rx_rf_bandwidth=500_000)) < -10
+        assert over_noise_db(heard(rx_rf_bandwidth=10**6, rx_lo=914_700_000)) < -5
+        wider = heard(rx_rf_bandwidth=2 * 10**6, sample_rate=2 * 10**6)
+        assert 2 * peak_hz(wider) == pytest.approx(600e3, abs=20)
+
+
+def test_an_interferer_goes_on_while_no_stream_is_open():
+    setup = scenario(link__relays=0, channel__interferers=[{"kind": "fsk", "snr_db": 40}])
+    plutos = {at: VirtualPluto(1e6, 1, Condition()) for at in (0, -1)}
+    plutos[-1].values[RX_LO] = 915e6
+
+    def on(since_s):
+        hearing = Hearing(setup, plutos, -1, np.random.default_rng(0), since_s)
+        return abs(hearing.hear([(60_000, None)] * 2, 0.06)[:59_000]) > 0.1
+
+    assert on(0).any()
+    assert np.array_equal(on(0)[12_345:], on(0.012345)[:-12_345])
