@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import typer
 
-from coopradio.cli import console, options, serving
+from coopradio.cli import console, options, pipes, recordings, serving
 from coopradio.phy.errors import InputError, JobError
 
 if TYPE_CHECKING:
@@ -81,6 +81,7 @@ def bench(
     record: Annotated[
         Path | None, typer.Option(metavar="REC", help="Record what the destination hears.")
     ] = None,
+    format_: recordings.Format = None,
     controlled: Annotated[
         bool,
         typer.Option("--controller/--no-controller", help="Without one, each frame is sent once."),
@@ -93,17 +94,28 @@ def bench(
 
     It sends a file, or datagrams until Ctrl-C. Given neither, it sends a trial file.
     """
-    options.begin(scenario, settings, as_json)
+    pipes.claim(output, record)
+    loaded = options.begin(scenario, settings, as_json)
+    if pipes.is_pipe(record):
+        raise InputError("The bench cannot record to standard output. Name a file.")
+    [form] = recordings.formats(format_, record)
+    pipes.keep_apart([input_], [output, *recordings.written(record, form)])
     if (input_ is None) != (output is None) or (udp_in is None) != (udp_out is None):
         raise InputError("Give --input FILE with --output FILE, or --udp-in with --udp-out.")
     if input_ and udp_in is not None:
         raise InputError("Give either a file or UDP ports.")
-    with serving.stop_requests() as stop, TemporaryDirectory(prefix="coopradio-") as folder:
+    with (
+        pipes.taken(input_, loaded.link.payload_bytes) as input_,
+        pipes.given(output) as output,
+        serving.stop_requests() as stop,
+        TemporaryDirectory(prefix="coopradio-") as folder,
+    ):
         ends = {"source": [f"--udp={udp_in}"], "destination": [f"--udp={udp_out}"]}
         if udp_in is None:
-            input_, output = _files(input_, output, record, Path(folder))
+            input_, output = _files(input_, output, Path(folder))
             ends = {"source": [f"--input={input_}"], "destination": [f"--output={output}"]}
         ends["destination"] += [f"--record={record}"] if record else []
+        ends["destination"] += [f"--format={form}"] if form else []
         with Bench(scenario, settings or []) as virtual:
             failed = _run(virtual, ends, controlled, [f"--status={status_s}"], stop)
         summary: dict[str, Any] = {"version": 1, "air": virtual.air.status()}
@@ -116,16 +128,12 @@ def bench(
         raise JobError("The file did not arrive whole.")
 
 
-def _files(
-    input_: Path | None, output: Path | None, record: Path | None, folder: Path
-) -> tuple[Path, Path]:
+def _files(input_: Path | None, output: Path | None, folder: Path) -> tuple[Path, Path]:
     import random
 
     from coopradio.control.transfer import Segmenter
-    from coopradio.hw.recording import recording_files
 
     if input_ and output:
-        options.keep_apart([input_], [output, *(recording_files(record) if record else ())])
         Segmenter(input_, 2**14)  # refuses a file that cannot be read, before anything starts
         return input_, output
     (folder / "sent").write_bytes(random.Random(0).randbytes(_TRIAL_BYTES))

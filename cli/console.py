@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 from typing import Any, TextIO
 
+from coopradio.phy.errors import printable
+
 _json_out: TextIO | None = None
 
 
@@ -37,7 +39,7 @@ def result(data: dict[str, Any], show: Callable[[], None]) -> None:
 
 
 def note(text: str) -> None:
-    print(_printable(text), file=sys.stderr, flush=True)
+    print(printable(text), file=sys.stderr, flush=True)
 
 
 def fail(message: str) -> None:
@@ -55,7 +57,7 @@ def table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for number, column in enumerate(columns):
         grid.add_column(column, justify="right" if number else "left")
     for row in rows:
-        grid.add_row(*(_printable(str(cell)) for cell in row))
+        grid.add_row(*(printable(str(cell)) for cell in row))
     width = None if sys.stdout.isatty() else 160
     Console(markup=False, highlight=False, emoji=False, width=width).print(grid)
 
@@ -65,7 +67,7 @@ def figure(value: float | None, form: str) -> str:
 
 
 @contextmanager
-def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
+def progress(label: str, total: float | None) -> Iterator[Callable[[float], None]]:
     """A bar with the time left, and a function that moves it. Off a terminal, its last state."""
     from rich import progress as parts
     from rich.console import Console
@@ -76,7 +78,7 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
         parts.TaskProgressColumn(),
         parts.TimeRemainingColumn(elapsed_when_finished=True),
     )
-    hidden = _json_out is not None and not sys.stderr.isatty()
+    hidden = (_json_out is not None or total is None) and not sys.stderr.isatty()
     with parts.Progress(*columns, console=Console(stderr=True), disable=hidden) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
@@ -86,8 +88,3 @@ def progress(label: str, total: float) -> Iterator[Callable[[float], None]]:
 def muted() -> Iterator[None]:
     with redirect_stderr(io.StringIO()):
         yield
-
-
-def _printable(text: str) -> str:
-    """Users' text must not reach a terminal as control codes."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

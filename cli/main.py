@@ -17,6 +17,7 @@ from coopradio.cli import (
     fit,
     grc,
     nodes,
+    pipes,
     plan,
     reproduce,
     run,
@@ -69,7 +70,7 @@ def main() -> None:
         # The option parser has printed its own complaint, but a script still expects its object.
         complaint = getattr(leaving.__context__, "format_message", None)
         if complaint and "--json" in sys.argv:
-            print(json.dumps({"error": complaint()}))
+            print(json.dumps({"error": complaint()}), file=pipes.message_stream(sys.argv))
         raise
 
 

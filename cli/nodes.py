@@ -1,22 +1,18 @@
 """`coopradio source`, `relay` and `destination`: one node alone, on a radio or on recordings."""
 
+import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coopradio.cli import console, options, serving
+from coopradio.cli import console, options, pipes, recordings, serving
 from coopradio.phy.errors import InputError, JobError
 
 if TYPE_CHECKING:
     from coopradio.blocks import Flowgraph, Node, RecordingSource
 
-Rx = Annotated[
-    Path | None, typer.Option(metavar="REC", help="The recording that it hears: SigMF, or .cf32.")
-]
-Tx = Annotated[
-    Path | None, typer.Option(metavar="REC", help="The recording that it writes: SigMF, or .cf32.")
-]
 Radio = Annotated[
     str | None,
     typer.Option(
@@ -27,26 +23,27 @@ Controller = Annotated[
     str | None,
     typer.Option(metavar="HOST:PORT", help="The controller, for plans and retransmission."),
 ]
-Record = Annotated[
-    Path | None,
-    typer.Option(metavar="REC", help="Record what its radio hears, with the plans used."),
-]
+
+_LINGER_S = 5
+"""How long a pipe is read on once the file is whole, since a radio's pipe never ends."""
 
 
 def source(
     scenario: options.ScenarioName,
     input_: Annotated[
-        Path | None, typer.Option("--input", metavar="FILE", help="The file to send.")
+        Path | None,
+        typer.Option("--input", metavar="FILE", help="The file to send, or - for a pipe."),
     ] = None,
     udp: Annotated[
         str | None,
         typer.Option(metavar="[HOST:]PORT", help="Send the datagrams that come to this port."),
     ] = None,
-    tx: Tx = None,
+    tx: recordings.Tx = None,
     radio: Radio = None,
     controller: Controller = None,
     keys: serving.Keys = None,
-    record: Record = None,
+    record: recordings.Record = None,
+    format_: recordings.Format = None,
     status_s: serving.StatusSeconds = 2,
     settings: options.Settings = None,
     chunk: options.Chunk = None,
@@ -56,31 +53,40 @@ def source(
 
     With a controller, frames go again until they arrive. Without one, each goes once.
     """
+    pipes.claim(tx, record)
     loaded = options.begin(scenario, settings, as_json)
     _one_of("--input FILE or --udp PORT", input_, udp)
     _check_ends(radio, {"--tx": tx}, controller, keys, record, udp)
-    blocks = _blocks(inputs=[input_], recordings_out=[tx, record])
+    [form] = recordings.formats(format_, tx or record)
+    blocks = _blocks([input_], recordings.written(tx or record, form))
     node = blocks.Node(loaded, "source", 0, controller, radio is not None, keys)
-    payloads = blocks.FileSource(node, input_) if input_ else blocks.UdpSource(node, udp)
-    if radio is not None:
-        _on_air(node, radio, record, status_s).source(payloads)
-        return
-    graph = blocks.Flowgraph()
-    graph.chain(graph.add_source(node, payloads, drain=False), blocks.RecordingSink(node, tx))
-    with console.progress("Sending", payloads.count) as show:
-        graph.execute(lambda: show(node.counters["bursts_sent"]), chunk)
+    sink = blocks.RecordingSink(node, tx, format=form) if tx else None
+    with pipes.taken(input_, node.network.payload_bytes) as file:
+        payloads = blocks.FileSource(node, file) if file else blocks.UdpSource(node, udp)
+        if radio is not None:
+            _on_air(node, radio, record, status_s, form).source(payloads)
+            return
+        graph = blocks.Flowgraph()
+        graph.chain(graph.add_source(node, payloads, drain=False), sink)
+        with console.progress("Sending", payloads.count) as show:
+            graph.execute(lambda: show(node.counters["bursts_sent"]), chunk)
     _print(node)
 
 
 def relay(
     scenario: options.ScenarioName,
-    rx: Rx = None,
-    tx: Tx = None,
+    rx: recordings.Rx = None,
+    tx: recordings.Tx = None,
     radio: Radio = None,
     index: Annotated[int, typer.Option(metavar="N", help="Which relay this is, from 0.")] = 0,
     controller: Controller = None,
     keys: serving.Keys = None,
-    record: Record = None,
+    record: recordings.Record = None,
+    format_: recordings.Format = None,
+    tx_format: recordings.TxFormat = None,
+    rx_rate_hz: recordings.Rate = None,
+    rx_centre_hz: recordings.Centre = None,
+    rx_on_air: recordings.OnAir = False,
     status_s: serving.StatusSeconds = 2,
     settings: options.Settings = None,
     chunk: options.Chunk = None,
@@ -90,36 +96,47 @@ def relay(
 
     In a recording, output sample n is simultaneous with input sample n.
     """
+    pipes.claim(tx, record)
     loaded = options.begin(scenario, settings, as_json)
     _check_ends(radio, {"--rx": rx, "--tx": tx}, controller, keys, record)
-    blocks = _blocks(recordings_in=[rx], recordings_out=[tx, record])
+    _check_tuning(rx, rx_rate_hz, rx_centre_hz)
+    rx_form, form = recordings.formats(format_, rx, tx or record)
+    form = tx_format or form
+    blocks = _blocks(recordings.read(rx, rx_form), recordings.written(tx or record, form))
     from coopradio.phy.link.diagnosis import diagnose
 
-    node = blocks.Node(loaded, "relay", index, controller, radio is not None, keys)
+    node = blocks.Node(loaded, "relay", index, controller, radio is not None or rx_on_air, keys)
+    advice = ""
     if radio is not None:
-        _on_air(node, radio, record, status_s).relay()
+        _on_air(node, radio, record, status_s, form).relay()
     else:
-        graph, heard = blocks.Flowgraph(), blocks.RecordingSource(node, rx)
-        graph.chain(graph.add_relay(node, heard), blocks.RecordingSink(node, tx))
+        graph = blocks.Flowgraph()
+        heard = blocks.RecordingSource(node, rx, rx_form, rx_rate_hz, rx_centre_hz)
+        graph.chain(graph.add_relay(node, heard), blocks.RecordingSink(node, tx, format=form))
         _listen(graph, heard, chunk)
+        advice = heard.advice
         _print(node)
     if not node.counters["bursts_forwarded"]:
-        console.note(f"Nothing was forwarded. {diagnose(node.counters)}")
+        console.note(f"Nothing was forwarded. {diagnose(node.counters)}{advice}")
 
 
 def destination(
     scenario: options.ScenarioName,
-    rx: Rx = None,
+    rx: recordings.Rx = None,
     radio: Radio = None,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where to write the file.")
+        Path | None, typer.Option(metavar="FILE", help="Where to write the file, or - for a pipe.")
     ] = None,
     udp: Annotated[
         str | None, typer.Option(metavar="[HOST:]PORT", help="Send each datagram on to this port.")
     ] = None,
     controller: Controller = None,
     keys: serving.Keys = None,
-    record: Record = None,
+    record: recordings.Record = None,
+    format_: recordings.Format = None,
+    rx_rate_hz: recordings.Rate = None,
+    rx_centre_hz: recordings.Centre = None,
+    rx_on_air: recordings.OnAir = False,
     status_s: serving.StatusSeconds = 2,
     settings: options.Settings = None,
     chunk: options.Chunk = None,
@@ -129,29 +146,54 @@ def destination(
 
     With frames of a file missing, name the gaps and exit 1.
     """
+    pipes.claim(output, record)
     loaded = options.begin(scenario, settings, as_json)
     _one_of("--output FILE or --udp PORT", output, udp)
     _check_ends(radio, {"--rx": rx}, controller, keys, record)
-    blocks = _blocks(recordings_in=[rx], outputs=[output], recordings_out=[record])
-    from coopradio.phy.link.diagnosis import diagnose
-
-    node = blocks.Node(loaded, "destination", 0, controller, radio is not None, keys)
-    heard: Any = blocks.RecordingSource(node, rx) if rx else None
-    sink = blocks.FileSink(node, output) if output else blocks.UdpSink(node, udp)
-    if radio is not None:
-        _on_air(node, radio, record, status_s).destination(sink)
-    else:
-        graph, status = blocks.Flowgraph(), sink.assembler.status if output else dict
-        graph.add_destination(node, heard, sink)
-        try:
-            _listen(graph, heard, chunk)
-        except blocks.IncompleteError as error:
-            _print(node, **status())
-            raise JobError(f"{error} {diagnose(node.counters)}") from None
-        _print(node, **status())
+    _check_tuning(rx, rx_rate_hz, rx_centre_hz)
+    [form] = recordings.formats(format_, rx or record)
+    blocks = _blocks(recordings.read(rx, form), [output, *recordings.written(record, form)])
+    node = blocks.Node(loaded, "destination", 0, controller, radio is not None or rx_on_air, keys)
+    heard: Any = blocks.RecordingSource(node, rx, form, rx_rate_hz, rx_centre_hz) if rx else None
+    with pipes.given(output) as file:
+        sink = blocks.FileSink(node, file) if file else blocks.UdpSink(node, udp)
+        if radio is not None:
+            _on_air(node, radio, record, status_s, form).destination(sink)
+        else:
+            _receive(node, heard, sink, chunk)
     if output and sink.assembler.strays:
         console.note(
             f"{sink.assembler.strays} frames were no part of this file, and were left out."
+        )
+
+
+def _receive(node: "Node", heard: "RecordingSource", sink: Any, chunk: int | None) -> None:
+    from coopradio import blocks
+    from coopradio.phy.link.diagnosis import diagnose
+
+    file = sink.assembler if isinstance(sink, blocks.FileSink) else None
+    graph, status, wanted_at = blocks.Flowgraph(), file.status if file else dict, time.monotonic()
+
+    def leave_an_endless_pipe() -> None:
+        nonlocal wanted_at
+        if heard.samples or not (file and file.whole):
+            wanted_at = time.monotonic()
+        node.stopping = time.monotonic() - wanted_at > _LINGER_S
+
+    graph.add_destination(node, heard, sink)
+    try:
+        _listen(graph, heard, chunk, leave_an_endless_pipe)
+    except blocks.IncompleteError as error:
+        _print(node, **status())
+        raise JobError(f"{error} {diagnose(node.counters)}{heard.advice}") from None
+    _print(node, **status())
+
+
+def _check_tuning(rx: Path | None, rate_hz: float | None, centre_hz: float | None) -> None:
+    if not rx and (rate_hz, centre_hz) != (None, None):
+        raise InputError(
+            "--rx-rate-hz and --rx-centre-hz describe --rx REC. "
+            "For a radio, set radio.sample_rate_hz and radio.carrier_hz."
         )
 
 
@@ -160,10 +202,10 @@ def _one_of(choice: str, *values: object) -> None:
         raise InputError(f"Give either {choice}.")
 
 
-def _check_ends(radio: str | None, recordings: dict[str, Path | None], *live: object) -> None:
+def _check_ends(radio: str | None, ends: dict[str, Path | None], *live: object) -> None:
     """`live` holds the values of --controller, --keys, --record and, at a source, --udp."""
-    wanted = " with ".join(f"{name} REC" for name in recordings)
-    for recording in recordings.values():
+    wanted = " with ".join(f"{name} REC" for name in ends)
+    for recording in ends.values():
         _one_of(f"--radio URI or {wanted}", radio, recording)
     for name, value in zip(("--controller", "--keys", "--record", "--udp"), live, strict=False):
         if radio is None and value is not None:
@@ -172,34 +214,36 @@ def _check_ends(radio: str | None, recordings: dict[str, Path | None], *live: ob
         raise InputError("--keys are for a controller. Give --controller HOST:PORT too.")
 
 
-def _blocks(**paths: list[Path | None]) -> Any:
+def _blocks(inputs: list[Path | None], outputs: list[Path | None]) -> Any:
     """coopradio.blocks, once it is clear that no output would overwrite another file in use."""
     options.need_gnuradio()
     from coopradio import blocks
-    from coopradio.hw.recording import recording_files
 
-    def files(plain: str, recordings: str) -> list[Path]:
-        named = [path for path in paths.get(plain, []) if path]
-        return named + [
-            f for path in paths.get(recordings, []) if path for f in recording_files(path)
-        ]
-
-    outputs = files("outputs", "recordings_out")
-    options.keep_apart(files("inputs", "recordings_in"), outputs)
-    if len({path.resolve() for path in outputs}) < len(outputs):
-        raise InputError("--output and --record name the same file. Give each its own.")
+    pipes.keep_apart(inputs, outputs)
     return blocks
 
 
-def _on_air(node: "Node", radio: str, record: Path | None, status_s: float) -> Any:
+def _on_air(
+    node: "Node", radio: str, record: Path | None, status_s: float, form: str | None
+) -> Any:
     from coopradio.cli.on_air import OnAir
 
-    return OnAir(node, radio, record, status_s)
+    return OnAir(node, radio, record, status_s, form)
 
 
-def _listen(graph: "Flowgraph", heard: "RecordingSource", chunk: int | None) -> None:
-    with console.progress("Receiving", heard.samples) as show:
-        graph.execute(lambda: show(heard.samples_read), chunk)
+def _listen(
+    graph: "Flowgraph",
+    heard: "RecordingSource",
+    chunk: int | None,
+    watch: Callable[[], None] = lambda: None,
+) -> None:
+    with console.progress("Receiving", heard.samples or None) as show:
+
+        def tick() -> None:
+            show(heard.samples_read)
+            watch()
+
+        graph.execute(tick, chunk)
 
 
 def _print(node: "Node", **more: Any) -> None:

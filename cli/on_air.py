@@ -27,6 +27,7 @@ class OnAir:
     uri: str
     record: Path | None
     status_s: float
+    record_format: str | None = None
 
     def source(self, payloads: blocks.FileSource | UdpSource) -> None:
         node, graph = self.node, blocks.Flowgraph()
@@ -103,7 +104,11 @@ class OnAir:
     ) -> None:
         """Open the radio, `connect` it, run, and print the counters however that ends."""
         node, shown_at = self.node, None
-        recorder = blocks.RecordingSink(node, self.record, heard=True) if self.record else None
+        recorder = (
+            blocks.RecordingSink(node, self.record, True, self.record_format)
+            if self.record
+            else None
+        )
         transmit = node.role != "destination"
         with (
             serving.stop_requests() as stop,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coopradio.cli import console, options
+from coopradio.cli import console, options, pipes
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import make_folder
 
@@ -44,6 +44,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Run all nodes and the controller over the emulated air."""
+    pipes.claim(output)
     loaded = options.begin(scenario, settings, as_json)
     if (input_ is None) != (output is None) or (input_ is None) == (frames is None):
         raise InputError("Give either --input FILE with --output FILE, or --frames N.")
@@ -60,14 +61,14 @@ def run(
     failure = None
     try:
         if input_ and output:
-            _send_file(link, input_, output, chunk)
+            size = _send_file(link, input_, output, chunk)
         else:
             _send_known(link, frames or 0, "Sending", chunk)
     except JobError as error:
         failure = error
     summary = blocks.summarise(link.source, link.relays, link.destination)
     if input_ and output and not failure:
-        summary["bytes"] = output.stat().st_size
+        summary["bytes"] = size
     if compare and not failure:
         summary["baselines"] = _baselines(loaded, summary)
     if recorder and report:
@@ -94,14 +95,17 @@ def _channel_advice(scenario: "Scenario") -> str | None:
     return None
 
 
-def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None) -> None:
+def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None) -> int:
+    """Returns the file's size."""
     from coopradio import blocks
 
-    options.keep_apart([input_], [output])
-    source = blocks.FileSource(link.source, input_)
-    link.build(source, blocks.FileSink(link.destination, output))
-    with console.progress("Sending", source.count) as show:
-        link.execute(lambda: show(link.destination.counters["frames_ok"]), chunk)
+    pipes.keep_apart([input_], [output])
+    with pipes.taken(input_, link.source.network.payload_bytes) as sent, pipes.given(output) as got:
+        source = blocks.FileSource(link.source, sent)
+        link.build(source, blocks.FileSink(link.destination, got))
+        with console.progress("Sending", source.count) as show:
+            link.execute(lambda: show(link.destination.counters["frames_ok"]), chunk)
+        return got.stat().st_size
 
 
 def _send_known(link: "Emulation", frames: int, label: str, chunk: int | None = None) -> None:
@@ -129,7 +133,7 @@ def _baselines(scenario: "Scenario", summary: dict[str, Any]) -> dict[str, Any]:
 
 def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> None:
     if "bytes" in summary:
-        print(f"{summary['bytes']:,} bytes arrived whole in {output}.")
+        print(f"{summary['bytes']:,} bytes arrived whole in {pipes.named(output)}.")
     print(
         f"Frames sent: {summary['frames_sent']}, of them again: {summary['frames_resent']}. "
         f"Plans used: {summary['plans_used']}."

@@ -2,49 +2,88 @@
 
 import hashlib
 import json
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import PendingFile
 from coopradio.phy.kernel import Complexes
-from coopradio.scenario.recording import sigmf_archive
-from coopradio.scenario.recording.names import exists, is_archive, is_raw, pair
+from coopradio.phy.pipes import claim_output, is_pipe, refuse_terminal, widen, write_output
+from coopradio.scenario.recording import sdriq, sigmf_archive, wav
+from coopradio.scenario.recording.layout import RAW, Layout
+from coopradio.scenario.recording.names import (
+    exists,
+    format_by_ending,
+    format_of,
+    is_archive,
+    pair,
+    tuning_in_name,
+)
 from coopradio.scenario.recording.sigmf_metadata import compose
 
 MAX_ANNOTATIONS = 100_000
 """Later ones are only counted, so that memory is bounded and the metadata can be read back."""
 
+_LAYOUTS = RAW | {"wav": wav.WRITTEN, "sdriq": sdriq.WRITTEN, "sigmf": Layout()}
+_HEADERS = {"wav": wav.header, "sdriq": sdriq.header}
+
 
 class RecordingWriter:
-    """A SigMF or .cf32 recording. Until `commit`, any older one of that name is untouched."""
+    """A recording, or standard output for "-". Until `commit`, any older one is untouched.
+
+    format  what a pipe or an unknown ending is to hold, such as "cu8"
+
+    Integers have a full scale of 1, and `clipped` counts the samples beyond it. Only SigMF keeps
+    annotations and fields. `notes` has what the user should be told.
+    """
 
     def __init__(
-        self, path: Path | str, sample_rate_hz: float, carrier_hz: float, description: str = ""
+        self,
+        path: Path | str,
+        sample_rate_hz: float,
+        carrier_hz: float,
+        description: str = "",
+        *,
+        format: str | None = None,
     ) -> None:
-        self._path = Path(path)
-        self._raw, self._packed = is_raw(self._path), is_archive(self._path)
+        self._path, self._piped = Path(path), is_pipe(path)
+        self.name = "standard output" if self._piped else str(path)
+        self.format = format_of(self._path, format)
+        self.layout = _LAYOUTS[self.format]
+        self._raw, self._packed = self.format != "sigmf", is_archive(self._path)
         self._info: dict[str, Any] = {"core:sample_rate": float(sample_rate_hz)}
         if description:
             self._info["core:description"] = description
-        self._carrier_hz = float(carrier_hz)
+        self._rate_hz, self._carrier_hz = float(sample_rate_hz), float(carrier_hz)
         self._annotations: list[dict[str, Any]] = []
         self._annotations_dropped = 0
         self._digest = hashlib.sha512()
-        self.samples = 0
+        self._pending: list[PendingFile] = []
+        self._closed = False
+        self.samples = self.clipped = 0
+        self.notes = self._misnamed()
+        self.give_up: Callable[[], object] = lambda: False
+        """Asked now and then while a pipe is full."""
 
+        self._unsent = self._header(None)
+        if self._piped:
+            refuse_terminal(claim_output(), self.name)
+            widen(claim_output())
+            return
         if str(path).endswith(os.sep) or (exists(self._path) and self._path.is_dir()):
             raise InputError(f"{path} is a folder. Name a recording in it.")
-        if self._path.name.lower().endswith((".sigmf.gz", ".sigmf.xz", ".sigmf.zip")):
-            raise InputError(f"Cannot write {path} compressed. End its name in .sigmf.")
+        if self._path.suffix.lower() in (".gz", ".xz", ".zip") and format_by_ending(
+            Path(self._path.stem)
+        ):
+            raise InputError(
+                f"Cannot write {path} compressed. End its name in {Path(self._path.stem).suffix}."
+            )
         # Data first: metadata then never appears without its samples.
         targets = [self._path] if self._raw or self._packed else pair(self._path)[::-1]
-        self._pending: list[PendingFile] = []
         try:
             self._pending.extend(PendingFile(target) for target in targets)
             self._file = self._pending[0].path.open("wb")
@@ -53,16 +92,20 @@ class RecordingWriter:
             if isinstance(error, OSError):
                 raise InputError(f"Cannot write {path}: {error.strerror}. Name another.") from None
             raise
-        if self._packed:
-            self._file.write(sigmf_archive.member_header(self._path.stem, ".sigmf-data", 0))
+        self._file.write(self._unsent)
 
     def write(self, samples: Complexes) -> None:
-        data = np.ascontiguousarray(samples, "<c8")
+        data, clipped = self.layout.encode(samples)
         with self._guarded():
-            self._file.write(data.data)
+            if not self._piped:
+                self._file.write(data.data)
+            elif data.size:
+                write_output(self._unsent + data.tobytes(), self.give_up)
+                self._unsent = b""
         if not self._raw:
             self._digest.update(data.data)
-        self.samples += data.size
+        self.samples += data.size // 2
+        self.clipped += clipped
 
     def annotate(self, start_sample: int, count: int, label: str, **fields: Any) -> None:
         """Mark a stretch of samples, in any order. What lies past the end is cut at `commit`."""
@@ -81,10 +124,16 @@ class RecordingWriter:
 
     def commit(self) -> None:
         with self._guarded():
+            self._closed = True
+            if self._piped:
+                return
+            size = self.samples * self.layout.sample_bytes
             if self._packed:
-                size = self.samples * np.dtype("<c8").itemsize
                 sigmf_archive.finish(self._file, self._path.stem, size, self._metadata())
-            elif not self._raw:
+            elif self._raw:
+                self._file.seek(0)
+                self._file.write(self._header(size))
+            else:
                 self._pending[1].path.write_bytes(self._metadata())
             self._file.close()
             # A disk may report that it is full only now, while the older recording is still safe.
@@ -96,9 +145,27 @@ class RecordingWriter:
 
     def discard(self) -> None:
         """Leave nothing behind. After `commit` or a failure, this does nothing."""
-        with suppress(OSError):
-            self._file.close()
+        self._closed = True
+        if not self._piped:
+            with suppress(OSError):
+                self._file.close()
         self._remove()
+
+    def _header(self, size: int | None) -> bytes:
+        if self._packed:
+            return sigmf_archive.member_header(self._path.stem, ".sigmf-data", 0)
+        header = _HEADERS.get(self.format)
+        return header(self._rate_hz, self._carrier_hz, size) if header else b""
+
+    def _misnamed(self) -> list[str]:
+        """A raw file is read back by what its name says."""
+        true = {"centre": self._carrier_hz, "sample rate": self._rate_hz}
+        return [
+            f"The name {self._path.name} states a {what} of {named:.10g} Hz, but it is written "
+            f"with {true[what]:.10g}. Rename it, or it may be misread."
+            for what, named in zip(true, tuning_in_name(self._path), strict=True)
+            if self.format in RAW and named and not math.isclose(named, true[what], rel_tol=1e-6)
+        ]
 
     def _remove(self) -> None:
         for pending in self._pending:
@@ -121,7 +188,7 @@ class RecordingWriter:
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
-        if self._file.closed:
+        if self._closed:
             raise JobError(f"The recording {self._path} is already closed. Start another.")
         try:
             yield

@@ -24,5 +24,10 @@ def nearest(word: object, choices: Iterable[object]) -> str:
     return f"{hint}The choices are {', '.join(names)}."
 
 
+def printable(text: str) -> str:
+    """Users' text must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
 def exit_status(error: BaseException) -> int:
     return 2 if isinstance(error, InputError) else 1

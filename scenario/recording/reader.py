@@ -1,182 +1,216 @@
-"""Reading a recording, a block at a time."""
+"""Reading a recording, a block at a time, at the rate and centre that are wanted."""
 
-import hashlib
-import io
 import math
-import os
-import stat
-from collections import deque
 from pathlib import Path
 
 import numpy as np
 
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
-from coopradio.scenario.recording.layout import Layout
-from coopradio.scenario.recording.names import exists, is_archive, pair, raw_layout, read_pair
-from coopradio.scenario.recording.sigmf_archive import locate
+from coopradio.phy.link.network import Network
+from coopradio.scenario.recording.mirror import MirrorSearch
+from coopradio.scenario.recording.names import tuning_in_name
+from coopradio.scenario.recording.stored import open_samples
+from coopradio.scenario.recording.tuner import MAX_RATIO, RATE_TOLERANCE, Tuner, rational
 
-RATE_TOLERANCE = 1e-6
-"""Radios report the rate that their clock really gives, such as 999999.999."""
-
-_HASH_BLOCK_BYTES = 2**20
+_PULL_SAMPLES = 2**17
 
 
 class RecordingReader:
-    """The samples of a SigMF or raw recording. Integers are scaled to a full scale of 1.
+    """The samples of a recording, or of standard input for "-". Integers are scaled to ±1.
+
+    sample_rate_hz    the rate wanted. A recording at another is refused, unless `resample`
+    carrier_hz        the frequency to move to 0 Hz, if the recording's centre is known
+    bandwidth_hz      the band about it that the recording must hold
+    format            what a pipe or an unknown ending holds, such as "cu8"
+    recorded_rate_hz  the recording's own rate and centre, whatever its header or name says
+    centre_hz
+    swap_iq           exchange I and Q first
 
     All but the samples' values is checked at once, which for a checksum means one pass.
-    `fields` has what `RecordingWriter.describe` was given.
+    `samples` is how many it gives, or 0 for a pipe. `fields` has what `RecordingWriter.describe`
+    was given, and `notes` what the user should be told.
     """
 
-    def __init__(self, path: Path | str, sample_rate_hz: float | None = None) -> None:
-        path = Path(path)
-        packed = is_archive(path) and exists(path)
-        # A pair may have any name, such as x.cs16.sigmf-meta.
-        raw = raw_layout(path) if exists(path) or not exists(pair(path)[0]) else None
-        layout, self._path = (raw or Layout(), path) if raw or packed else _find_pair(path)
-        self._file = _open(self._path)
+    def __init__(
+        self,
+        path: Path | str,
+        sample_rate_hz: float | None = None,
+        *,
+        resample: bool = False,
+        carrier_hz: float | None = None,
+        bandwidth_hz: float = 0,
+        format: str | None = None,
+        recorded_rate_hz: float | None = None,
+        centre_hz: float | None = None,
+        swap_iq: bool = False,
+    ) -> None:
+        self._stored = open_samples(Path(path), format)
+        layout, self.name = self._stored.layout, self._stored.name
+        self.fields, self.notes = layout.fields, [layout.caveat] if layout.caveat else []
+        self.mistuned: str | None = None
+        """Why it seems not to hold the band, if it is played as it is all the same."""
+        named_centre, named_rate = tuning_in_name(Path(path))
+        stated_centre = layout.centre_hz
+        if stated_centre and named_centre and abs(named_centre % 2**32 - stated_centre) < 1e3:
+            # A WAV header has 32 bits for it, and a name may be rounded to kHz.
+            stated_centre += named_centre // 2**32 * 2**32
+        self.recorded_rate_hz = _first(recorded_rate_hz, layout.sample_rate_hz, named_rate)
+        self.centre_hz = _first(centre_hz, stated_centre, named_centre)
+        # Ours are centred on their bursts, so they replay under any carrier.
+        ours = "format_version" in self.fields and centre_hz is None
         try:
-            offset, size = 0, os.fstat(self._file.fileno()).st_size
-            if packed:
-                layout, offset, size = locate(self._file, path)
-            _check_rate(path, layout.sample_rate_hz, sample_rate_hz)
-            self.fields, self._component = layout.fields, layout.component
-            self._sample_bytes = 2 * layout.component.itemsize
-            self.samples = self._count(layout, size)
-            if layout.sha512:
-                self._check_hash(layout.sha512, offset, size)
-        except BaseException as error:
+            ratio = self._ratio(sample_rate_hz, resample)
+            rate_hz = self.recorded_rate_hz or sample_rate_hz
+            offset = 0.0
+            if carrier_hz is not None and not (ours and ratio == 1):
+                offset = self._offset(carrier_hz, bandwidth_hz, rate_hz, ratio == 1)
+        except BaseException:
             self.close()
-            if isinstance(error, OSError):
-                raise _unreadable(self._path, error) from None
             raise
-        self._layout, self._offset = layout, offset
-        self.seek(0)
+        self._tuner = Tuner(rational(ratio), offset, swap_iq)
+        self._search: MirrorSearch | None = None
+        self.samples = self._tuner.length(self._stored.samples or 0)
+        self._ready = np.empty(0, np.complex64)
+        self._drained = False
+        steps = [f"shifted by {_khz(-offset * (rate_hz or 0))}"] if offset else []
+        steps += [f"resampled to {_msps(sample_rate_hz or 0)}"] if ratio != 1 else []
+        if steps:
+            self.notes.append(f"{self._described(rate_hz)}, so it is {' and '.join(steps)}.")
+
+    @property
+    def ended(self) -> bool:
+        return self._drained and not len(self._ready)
+
+    @property
+    def cut_short(self) -> str | None:
+        """Once a pipe has ended: why it is not whole. A file like that is refused at once."""
+        return self._stored.cut_short
+
+    @property
+    def searching(self) -> bool:
+        """No header has been found since `find_mirror`."""
+        return self._search is not None
+
+    def find_mirror(self, network: Network) -> None:
+        """Before any read: swap I and Q if this network's bursts turn out to be mirrored."""
+        self._search = MirrorSearch(self._tuner, network)
 
     def seek(self, sample: int) -> None:
-        """Go on from this sample, which may be any from 0 to `samples`."""
-        if not 0 <= sample <= self.samples:
-            raise InputError(f"{self._path} has no sample {sample}: it holds {self.samples}.")
-        headers = self._layout.headers
-        passed = sum(length for start, length in headers if start < sample)
-        self._headers = deque(header for header in headers if header[0] >= sample)
-        self._position = sample
-        self._file.seek(self._offset + passed + sample * self._sample_bytes)
+        """Go on from this sample of a file, which may be any from 0 to `samples`."""
+        if self.samples and not 0 <= sample <= self.samples:
+            raise InputError(f"{self.name} has no sample {sample}: it holds {self.samples}.")
+        self._stored.seek(min(self._tuner.restart(sample), self._stored.samples or 0))
+        self._ready, self._drained, self._search = self._ready[:0], False, None
 
     def read(self, count: int) -> Complexes:
         """The next `count` samples, or as many as are left."""
-        return self.read_into(
-            np.empty(max(min(count, self.samples - self._position), 0), np.complex64)
-        )
+        return self.read_into(np.empty(max(min(count, self.samples or count), 0), np.complex64))
 
     def read_into(self, room: Complexes) -> Complexes:
         """The same, in the start of an array."""
-        start = self._position
-        count = min(len(room), self.samples - start)
-        values = room[:count].view(np.float32)
-        parts = values if self._component == values.dtype else np.empty(2 * count, self._component)
-        try:
-            self._fill(parts.view(np.uint8).data, start + count)
-        except OSError as error:
-            raise _unreadable(self._path, error) from None
-        if parts is not values:
-            with np.errstate(over="ignore", invalid="ignore"):
-                values[:] = parts
-        if parts.dtype.kind != "f":
-            full_scale = 2.0 ** (8 * parts.itemsize - 1)
-            values -= self._layout.zero or full_scale * (parts.dtype.kind == "u")
-            values /= full_scale
-        elif not (finite := np.isfinite(values)).all():
-            raise InputError(
-                f"{self._path}: sample {start + int(np.argmin(finite)) // 2} is NaN or infinite. "
-                "Check that the file really holds complex floats, or record it again."
-            )
-        return values.view(np.complex64)
+        count = 0
+        while count < len(room) and not self.ended:
+            count += len(self.read_some(room[count:]))
+        if self.cut_short and len(room) and not count:
+            raise InputError(f"{self.cut_short} Check what writes it, and its format.")
+        return room[:count]
+
+    def read_some(self, room: Complexes) -> Complexes:
+        """The same, but it never waits long, and so may give fewer or none before `ended`."""
+        if not len(self._ready) and not self._drained:
+            if self._tuner.transparent and not self._search:
+                samples = self._stored.read_into(room)
+                self._drained = self._stored.ended
+                return samples
+            self._pull()
+        count = min(len(room), len(self._ready))
+        room[:count], self._ready = self._ready[:count], self._ready[count:]
+        return room[:count]
 
     def close(self) -> None:
-        self._file.close()
+        self._stored.close()
 
-    def _fill(self, space: memoryview, end: int) -> None:
-        while self._position < end:
-            while self._headers and self._headers[0][0] == self._position:
-                self._file.seek(self._headers.popleft()[1], os.SEEK_CUR)
-            stop = min(end, self._headers[0][0]) if self._headers else end
-            size = (stop - self._position) * self._sample_bytes
-            if self._file.readinto(space[:size]) != size:
-                raise InputError(
-                    f"{self._path} shrank while it was read. Run again once it is whole."
+    def _pull(self) -> None:
+        count = int(_PULL_SAMPLES / max(float(self._tuner.ratio), 1))
+        samples = self._stored.read_into(np.empty(count, np.complex64))
+        self._drained = self._stored.ended
+        self._ready = (self._search or self._tuner).push(samples, self._drained)
+        if self._search and (found := self._search.found):
+            if found is not self._tuner:
+                self.notes.append(
+                    f"{self.name} has I and Q swapped, which mirrors its spectrum, so they are "
+                    "swapped back."
                 )
-            space, self._position = space[size:], stop
+            self._tuner, self._search = found, None
 
-    def _count(self, layout: Layout, size: int) -> int:
-        if size == 0:
-            raise InputError(f"The recording {self._path} is empty. Record it again.")
-        size -= layout.trailing_bytes + sum(length for _, length in layout.headers)
-        samples, spare = divmod(max(size, 0), self._sample_bytes)
-        if spare:
+    def _ratio(self, wanted_hz: float | None, resample: bool) -> float:
+        recorded_hz = self.recorded_rate_hz
+        if recorded_hz is not None and not 0 < recorded_hz < math.inf:
             raise InputError(
-                f"{self._path} has {size} bytes of data, which is not a whole number of "
-                f"{self._sample_bytes}-byte samples. It is cut short or of another type: "
-                "copy it again, or check its type."
+                f"{self.name} cannot have a sample rate of {recorded_hz} Hz. Give its own."
             )
-        least = max(layout.least_samples, layout.samples or 0, 1)
-        if samples < least:
-            raise InputError(
-                f"{self._path} is cut short: it has {samples} samples, and its metadata needs "
-                f"{least}. Copy it again."
-            )
-        return samples
-
-    def _check_hash(self, expected: str, offset: int, size: int) -> None:
-        digest = hashlib.sha512()
-        self._file.seek(offset)
-        for left in range(size, 0, -_HASH_BLOCK_BYTES):
-            digest.update(self._file.read(min(left, _HASH_BLOCK_BYTES)))
-        if digest.hexdigest() != expected.strip().lower():
-            raise InputError(
-                f"{self._path} does not match the sha512 checksum in its metadata. Copy it again "
-                "or, if you changed the samples on purpose, delete core:sha512 from the metadata."
-            )
-
-
-def _find_pair(path: Path) -> tuple[Layout, Path]:
-    meta, data = pair(path)
-    if exists(meta):
-        return read_pair(path)
-    if exists(data):
-        problem = f"{data} has no {meta.name} beside it. Copy both files"
-    elif exists(archive := meta.with_suffix(".sigmf")):
-        problem = f"There is no {meta}. For the archive, name {archive}"
-    elif not exists(path):
-        problem = f"The recording {path} does not exist. Check the path"
-    elif path.is_dir():
-        problem = f"{path} is a folder. Name a recording in it"
-    elif path.suffix.lower() in (".gz", ".xz", ".zip"):
-        problem = f"{path} is compressed. Unpack it first"
-    else:
-        problem = f"{path} has no {meta.name}. If it is raw complex64, end its name in .cf32"
-    raise InputError(f"{problem}.")
-
-
-def _open(path: Path) -> io.BufferedReader:
-    try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError(f"{path} is a folder, a pipe or a device. Name a recording's file.")
-        return path.open("rb")
-    except OSError as error:
-        raise _unreadable(path, error) from None
-
-
-def _unreadable(path: Path, error: OSError) -> InputError:
-    return InputError(f"Cannot read the recording {path}: {error.strerror}. Check the path.")
-
-
-def _check_rate(path: Path, recorded_hz: float | None, wanted_hz: float | None) -> None:
-    if recorded_hz is None or wanted_hz is None:
-        return
-    if not math.isclose(recorded_hz, wanted_hz, rel_tol=RATE_TOLERANCE):
-        raise InputError(
-            f"{path} has a sample rate of {recorded_hz:.10g} Hz, but radio.sample_rate_hz is "
-            f"{wanted_hz:.10g}. Use --set radio.sample_rate_hz={recorded_hz:.10g}, or resample it."
+        if not (recorded_hz and wanted_hz):
+            return 1
+        if math.isclose(recorded_hz, wanted_hz, rel_tol=RATE_TOLERANCE):
+            return 1
+        problem = (
+            f"{self.name} has a sample rate of {recorded_hz:.10g} Hz, but radio.sample_rate_hz is "
+            f"{wanted_hz:.10g}."
         )
+        if not resample:
+            raise InputError(
+                f"{problem} Use --set radio.sample_rate_hz={recorded_hz:.10g}, or resample it."
+            )
+        if not 1 / MAX_RATIO <= wanted_hz / recorded_hz <= MAX_RATIO:
+            raise InputError(
+                f"{problem} They may differ by a factor of up to {MAX_RATIO}. Check that both "
+                "are in Hz."
+            )
+        return wanted_hz / recorded_hz
+
+    def _offset(
+        self, carrier_hz: float, bandwidth_hz: float, rate_hz: float | None, same_rate: bool
+    ) -> float:
+        """Where the carrier lies in the recording, in cycles a sample."""
+        offset_hz = 0.0 if self.centre_hz is None else carrier_hz - self.centre_hz
+        if not rate_hz:
+            if offset_hz:
+                raise InputError(f"{self.name} cannot be shifted, as its rate is unknown. Give it.")
+            return 0.0
+        if abs(offset_hz) + bandwidth_hz / 2 <= rate_hz / 2:
+            return offset_hz / rate_hz
+        if bandwidth_hz > rate_hz:
+            fix = "Set radio.sample_rate_hz to the sender's, or record at a higher rate"
+        else:
+            fix = "Set radio.carrier_hz to the sender's, or record again, tuned nearer"
+        low, high = (_mhz(carrier_hz + side * bandwidth_hz / 2) for side in (-1, 1))
+        problem = (
+            f"{self._described(rate_hz)}, so it does not hold the link's band, {low} to {high}. "
+            f"{fix}. If that is not how it was recorded, give --rx-rate-hz and --rx-centre-hz."
+        )
+        if not same_rate or not math.isfinite(offset_hz):
+            raise InputError(problem)
+        # At the link's own rate, the likelier fault is in the scenario's carrier or the label.
+        self.mistuned = problem
+        return 0.0
+
+    def _described(self, rate_hz: float | None) -> str:
+        centre = "" if self.centre_hz is None else f" about {_mhz(self.centre_hz)}"
+        return f"{self.name} was recorded at {_msps(rate_hz or 0)}{centre}"
+
+
+def _first(*values: float | None) -> float | None:
+    return next((value for value in values if value is not None), None)
+
+
+def _khz(hz: float) -> str:
+    return f"{hz / 1e3:+.9g} kHz"
+
+
+def _mhz(hz: float) -> str:
+    return f"{hz / 1e6:.9g} MHz"
+
+
+def _msps(hz: float) -> str:
+    return f"{hz / 1e6:.9g} MS/s"

@@ -64,9 +64,14 @@ def parse_layout(text: str, origin: str) -> Layout:
         starts = [start - offset for start in starts]
     counts = [field(mark, "core:sample_count", int, 0) for mark in marks]
     headers = [field(capture, "core:header_bytes", int, 0) for capture in captures]
+    centres = [capture.get("core:frequency") for capture in captures]
+    centres = [each for each in centres if type(each) in (int, float) and 0 < each < 2**63]
+    retuned = f"{origin} is retuned as it goes, and only its first frequency is used."
     return Layout(
         component=_component(field(info, "core:datatype", str, ""), origin),
-        sample_rate_hz=field(info, "core:sample_rate", int | float),
+        sample_rate_hz=field(info, "core:sample_rate", int | float) or None,
+        centre_hz=centres[0] if centres else None,
+        caveat=retuned if len(set(centres)) > 1 else None,
         headers=tuple(sorted(pair for pair in zip(starts, headers, strict=False) if pair[1])),
         trailing_bytes=field(info, "core:trailing_bytes", int, 0),
         least_samples=max(map(sum, zip(starts, counts, strict=True)), default=0),
