@@ -18,6 +18,7 @@ from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.rehearsal import rehearse
 from coopradio.phy.link.scoring import Score
 from coopradio.phy.link.station import Station
+from coopradio.phy.link.survey import Survey
 from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 
@@ -64,6 +65,7 @@ class Node(Station):
         super().__init__(network, addresses[role])
         self.client: Client | None = None
         self.score: Score | None = None
+        self.survey: Survey | None = None
         self.input_samples: int | None = None
         """The length of the recording that it reads, if it reads one."""
         self.transfer: Transfer | None = None

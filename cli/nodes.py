@@ -103,8 +103,6 @@ def relay(
     rx_form, form = recordings.formats(format_, rx, tx or record)
     form = tx_format or form
     blocks = _blocks(recordings.read(rx, rx_form), recordings.written(tx or record, form))
-    from coopradio.phy.link.diagnosis import diagnose
-
     node = blocks.Node(loaded, "relay", index, controller, radio is not None or rx_on_air, keys)
     advice = ""
     if radio is not None:
@@ -117,7 +115,7 @@ def relay(
         advice = heard.advice
         _print(node)
     if not node.counters["bursts_forwarded"]:
-        console.note(f"Nothing was forwarded. {diagnose(node.counters)}{advice}")
+        console.note(f"Nothing was forwarded. {_diagnose(node, advice)}")
 
 
 def destination(
@@ -169,7 +167,6 @@ def destination(
 
 def _receive(node: "Node", heard: "RecordingSource", sink: Any, chunk: int | None) -> None:
     from coopradio import blocks
-    from coopradio.phy.link.diagnosis import diagnose
 
     file = sink.assembler if isinstance(sink, blocks.FileSink) else None
     graph, status, wanted_at = blocks.Flowgraph(), file.status if file else dict, time.monotonic()
@@ -185,7 +182,7 @@ def _receive(node: "Node", heard: "RecordingSource", sink: Any, chunk: int | Non
         _listen(graph, heard, chunk, leave_an_endless_pipe)
     except blocks.IncompleteError as error:
         _print(node, **status())
-        raise JobError(f"{error} {diagnose(node.counters)}{heard.advice}") from None
+        raise JobError(f"{error} {_diagnose(node, heard.advice)}") from None
     _print(node, **status())
 
 
@@ -237,6 +234,10 @@ def _listen(
     chunk: int | None,
     watch: Callable[[], None] = lambda: None,
 ) -> None:
+    from coopradio.cli import interferers
+
+    assert heard.node is not None
+    interferers.watch(heard.node)
     with console.progress("Receiving", heard.samples or None) as show:
 
         def tick() -> None:
@@ -246,7 +247,15 @@ def _listen(
         graph.execute(tick, chunk)
 
 
+def _diagnose(node: "Node", more: str) -> str:
+    from coopradio.cli import interferers
+    from coopradio.phy.link.diagnosis import diagnose
+
+    return interferers.with_advice(diagnose(node.counters) + more, node)
+
+
 def _print(node: "Node", **more: Any) -> None:
+    from coopradio.cli import interferers
     from coopradio.phy.link.figures import counters
 
-    serving.show_counters(node.role, counters(node, node.role), **more)
+    serving.show_counters(node.role, counters(node, node.role), **more, **interferers.fields(node))

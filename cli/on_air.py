@@ -13,7 +13,7 @@ from coopradio import blocks
 from coopradio.blocks.base import Block
 from coopradio.blocks.radios import RadioSink, RadioSource
 from coopradio.blocks.udp import UdpSink, UdpSource
-from coopradio.cli import console, serving
+from coopradio.cli import console, interferers, serving
 from coopradio.cli.status import Status
 from coopradio.hw.radio import Radio, open_radio
 from coopradio.phy.errors import JobError
@@ -91,7 +91,8 @@ class OnAir:
             self._run(graph, connect, more, finished, file.status)
         except blocks.IncompleteError as error:
             advice = advise(node.counters, node.role, node.controller_address is not None)
-            raise JobError(f"{error} {advice}" if advice else str(error)) from None
+            message = f"{error} {advice}" if advice else str(error)
+            raise JobError(interferers.with_advice(message, node)) from None
 
     def _run(
         self,
@@ -110,6 +111,7 @@ class OnAir:
             else None
         )
         transmit = node.role != "destination"
+        interferers.watch(node)
         with (
             serving.stop_requests() as stop,
             open_radio(self.uri, node.scenario, transmit, receive=True) as radio,
@@ -135,7 +137,8 @@ class OnAir:
                 graph.execute(tick)
             finally:
                 counts = counters(node, node.role) | dict(radio.counters)
-                serving.show_counters(node.role, counts, radio=radio.settings, **result())
+                found = result() | interferers.fields(node)
+                serving.show_counters(node.role, counts, radio=radio.settings, **found)
 
     def _check_slack(self, radio: Radio) -> None:
         latency_s = radio.latency_samples / self.node.scenario.radio.sample_rate_hz

@@ -5,6 +5,7 @@ from threading import Lock
 
 import numpy as np
 
+from coopradio.cli.spectrogram import Spectrogram
 from coopradio.phy.kernel import Reals
 from coopradio.phy.link.station import LinkReport, Outcome, Reception, Station, Transmission
 from coopradio.phy.planning import ChannelState, Plan
@@ -24,6 +25,7 @@ class Recorder:
         self._network = source.network
         self.plan: Plan = source.network.fallback
         self.receptions: list[Reception] = []
+        self.spectrogram = Spectrogram(destination)
         self._seen, self._every = 0, 1
         self._snr: dict[tuple[int, int], Reals] = {}
         # For each series, the count and the sum of its values in each bin of time.

@@ -50,9 +50,11 @@ def run(
         raise InputError("Give either --input FILE with --output FILE, or --frames N.")
     options.need_gnuradio()
     from coopradio import blocks
+    from coopradio.cli import interferers
     from coopradio.phy.link.diagnosis import diagnose
 
     link, recorder = blocks.Emulation(loaded), None
+    interferers.watch(*(receivers := (link.destination, *link.relays)))
     if report:
         from coopradio.cli.recorder import Recorder
 
@@ -67,6 +69,7 @@ def run(
     except JobError as error:
         failure = error
     summary = blocks.summarise(link.source, link.relays, link.destination)
+    summary |= interferers.fields(*receivers)
     if input_ and output and not failure:
         summary["bytes"] = size
     if compare and not failure:
@@ -74,15 +77,20 @@ def run(
     if recorder and report:
         from coopradio.cli.report import write_report
 
-        write_report(report, loaded, summary, recorder)
+        survey = link.destination.survey
+        write_report(report, loaded, summary, recorder, survey.noise() if survey else None)
     console.result(summary, lambda: _show(summary, output, report))
     advice = _channel_advice(loaded) or f"At the destination: {diagnose(summary['destination'])}"
+    advice = interferers.with_advice(advice, *receivers)
     if isinstance(failure, blocks.DeadLinkError):
         raise JobError(f"{failure} {advice}")
     if failure:
         raise failure
     if not summary["frames_ok"]:
         console.note(f"No frame arrived. {advice}")
+    elif not as_json:
+        for sentence in interferers.named(*receivers):
+            console.note(sentence)
 
 
 def _channel_advice(scenario: "Scenario") -> str | None:

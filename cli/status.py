@@ -10,8 +10,15 @@ import numpy as np
 from coopradio.blocks import Node
 from coopradio.control.airtime import round_s
 from coopradio.control.client import RealTimeClient
-from coopradio.phy.link.diagnosis import advise, advise_control, advise_radio
+from coopradio.phy.link.diagnosis import (
+    advise,
+    advise_control,
+    advise_interference,
+    advise_radio,
+    name_interferers,
+)
 from coopradio.phy.link.station import LinkReport
+from coopradio.phy.link.survey_tally import Interferer
 from coopradio.phy.nodes import node_name
 
 _SHOWN = {
@@ -65,6 +72,8 @@ class Status:
                 f"{8e-3 * max(recent['bytes_delivered'] - prefixes, 0) / seconds:.0f} kbit/s"
             )
         parts += self._more()
+        interferers = node.survey.found_lately() if node.survey else []
+        parts += [_interference(interferers)] if interferers else []
         parts += [f"{key.replace('_', ' ')} {recent[key]}" for key in _RARE if recent[key]]
         advice = [advise_radio(recent)]
         if isinstance(client := node.client, RealTimeClient):
@@ -74,13 +83,23 @@ class Status:
             self._heard_at = now
         # Silence between trains is no fault.
         if recent["bursts_detected"] or now - self._heard_at > 2 * self._round_s:
-            advice.append(advise(recent, node.role, node.client is not None))
+            advice.append(failing := advise(recent, node.role, node.client is not None))
+            advice.append(advise_interference(interferers) if failing else None)
         due = [
             text for text in advice if text and now - self._advised_at.get(text, -inf) > _AGAIN_S
         ]
         self._advised_at |= dict.fromkeys(due, now)
+        if interferers and advise_interference(interferers) in due:
+            due[-1] = f"{name_interferers(interferers, node_name(node.address))} {due[-1]}"
         line = f"{node.name} {now - self._started:.0f} s | {' | '.join(parts)}"
         return [line, *(f"  {text}" for text in due)]
+
+
+def _interference(found: list[Interferer]) -> str:
+    """The strongest, in brief."""
+    first, more = found[0], f", and {len(found) - 1} more" * (len(found) > 1)
+    place = "" if first.kind == "impulses" else f" {first.frequency_hz / 1e6:.3f} MHz"
+    return f"interferer: {first.kind}{place} {first.snr_db:.0f} dB{more}"
 
 
 def _snr(report: LinkReport) -> str:

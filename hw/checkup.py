@@ -1,22 +1,22 @@
-"""Checking one radio: its stream, its level, a loopback to itself and its frequency offset."""
+"""Checking one radio: its stream, its level, interference, a loopback and its frequency offset."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
-from coopradio.hw import loopback
+from coopradio.hw import carrier_search, loopback
 from coopradio.hw.radio import Radio, open_radio
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.link.diagnosis import diagnose
+from coopradio.phy.link.diagnosis import describe, diagnose
 from coopradio.phy.link.parcel import Burst
+from coopradio.phy.link.survey import Survey
 from coopradio.phy.nodes import node_name
 from coopradio.scenario import Scenario
 
 FRAMES = 20
 
-_SETTLING_S = 0.02
 _LEAST_NOISE_DBFS = -66  # one step of a 12-bit converter; below it, rounding adds to the noise
 _MOST_NOISE_DBFS = -25
 _LEVEL_SAMPLES = 256
@@ -35,13 +35,11 @@ class Check:
 
 def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check]:
     """Listen with the transmitter muted. Then, only if radio.tx_gain_db is set, send FRAMES."""
-    rate_hz, transmit = scenario.radio.sample_rate_hz, scenario.radio.tx_gain_db is not None
+    transmit = scenario.radio.tx_gain_db is not None
     probe = loopback.Probe(scenario, FRAMES)
     with open_radio(uri, scenario, transmit, receive=True) as radio:
         radio.mute()
-        loopback.listen(radio, round(_SETTLING_S * rate_hz))
-        count = min(round(listen_s * rate_hz), loopback.MAX_CAPTURE_SAMPLES)
-        quiet = loopback.listen(radio, max(count, _LEVEL_SAMPLES))
+        quiet = loopback.listen_settled(radio, listen_s)
         clipped_when_muted = radio.counters["rx_samples_clipped"]
         capture = loopback.loop_back(radio, probe.bursts) if transmit else None
     shown = ", ".join(f"{key} {value}" for key, value in radio.settings.items())
@@ -57,7 +55,9 @@ def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check
     else:
         advice = "Set radio.tx_gain_db, once you may transmit or have a cable and attenuator."
         yield Check("loopback", "skipped", "nothing was sent", advice)
-    yield _offset(scenario, own, loopback.overhear(scenario, quiet))
+    others, survey = loopback.overhear(scenario, quiet)
+    yield _offset(scenario, own, others)
+    yield _interference(uri, scenario, listen_s, survey)
 
 
 def _stream(radio: Radio) -> Check:
@@ -86,6 +86,37 @@ def _level(samples: Complexes) -> Check:
     else:
         return Check("level", "ok", found, figures=figures)
     return Check("level", "warning", found, advice, figures)
+
+
+def _interference(uri: str, scenario: Scenario, listen_s: float, survey: Survey) -> Check:
+    """Name what is heard. Only then, or if the noise itself is high, look for another carrier."""
+    found, noise = survey.found(), survey.noise() or 0
+    figures: dict[str, Any] = {"interferers": list(map(asdict, found))}
+    named = "; ".join(map(describe, found)) or "no tone, narrowband burst or impulse"
+    if not found and _decibels(noise) <= _MOST_NOISE_DBFS:
+        return Check("interference", "ok", named, figures=figures)
+    # The link's own bursts are no reason to move.
+    power_dbfs = _decibels(noise * (1 + sum(each.mean_power for each in found)))
+    here = carrier_search.Carrier(scenario.radio.carrier_hz, power_dbfs, found)
+    nearby = list(carrier_search.listen_nearby(uri, scenario, listen_s))
+    best = carrier_search.quietest(here, nearby)
+    figures["carriers"] = list(map(asdict, [here, *nearby]))
+    figures["quieter_carrier_hz"] = best.carrier_hz if best else None
+    if best:
+        advice = (
+            f"Set radio.carrier_hz = {best.carrier_hz / 1e6:.10g}e6 at every node, if you may "
+            f"transmit there. It is {max(here.power_dbfs - best.power_dbfs, 0):.0f} dB quieter, "
+            f"with {describe(best.interferers[0]) if best.interferers else 'no interferer'}."
+        )
+    elif found:
+        advice = (
+            f"None of {len(nearby)} carriers nearby is quieter. "
+            if nearby
+            else "There is no room for another carrier nearby. "
+        ) + "Find the source, use cables, or try another band."
+    else:
+        return Check("interference", "ok", named, figures=figures)
+    return Check("interference", "warning", named, advice, figures)
 
 
 def _clipping(radio: Radio, when_muted: int) -> Check:

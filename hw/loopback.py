@@ -10,6 +10,7 @@ from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.parcel import Burst, Parcel
 from coopradio.phy.link.rehearsal import bursts_of, hear
 from coopradio.phy.link.station import LinkReport, Station
+from coopradio.phy.link.survey import Survey
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import Scenario
@@ -18,6 +19,8 @@ MAX_CAPTURE_SAMPLES = 2**24
 
 _PAYLOAD_BYTES = 200
 _RX_QUEUE_S = 0.15
+_SETTLING_S = 0.02
+_LEAST_SAMPLES = 256
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,11 @@ def modem_self_test(scenario: Scenario) -> bool:
     return probe.examine(probe.bursts[0]).frames_ok == 1
 
 
-def overhear(scenario: Scenario, samples: Complexes) -> list[Burst]:
-    """The bursts of the scenario's own nodes."""
-    return _bursts(Synchroniser(Station(scenario.network(), DESTINATION)).push(samples))
+def overhear(scenario: Scenario, samples: Complexes) -> tuple[list[Burst], Survey]:
+    """The bursts of the scenario's own nodes, and a survey of all else."""
+    station, radio = Station(scenario.network(), DESTINATION), scenario.radio
+    survey = Survey(radio.sample_rate_hz, radio.carrier_hz, share=1).watch(station)
+    return _bursts(Synchroniser(station).push(samples)), survey
 
 
 def listen(radio: Radio, count: int) -> Complexes:
@@ -74,6 +79,13 @@ def listen(radio: Radio, count: int) -> Complexes:
     while (count := count - len(parts[-1])) > 0:
         parts.append(radio.read())
     return np.concatenate(parts)
+
+
+def listen_settled(radio: Radio, listen_s: float) -> Complexes:
+    """A capture from a radio that has just been tuned."""
+    rate_hz = float(radio.settings["sample_rate_hz"])
+    listen(radio, round(_SETTLING_S * rate_hz))
+    return listen(radio, max(min(round(listen_s * rate_hz), MAX_CAPTURE_SAMPLES), _LEAST_SAMPLES))
 
 
 def loop_back(radio: Radio, bursts: list[Complexes]) -> Complexes:

@@ -1,7 +1,9 @@
 """From a receiver's counters to the stage at which frames fail, and what to try."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+
+from coopradio.phy.link.survey_tally import Interferer
 
 _FAILURES = (
     "bursts_foreign",
@@ -73,6 +75,39 @@ def advise(counters: Mapping[str, int], role: str, controlled: bool) -> str | No
             "margin, or lower control.train_s so that plans follow the channel more closely."
         )
     return diagnose({"bursts_detected": 1, worst: 1})
+
+
+def describe(interferer: Interferer) -> str:
+    """
+    >>> describe(Interferer("tone", 915.12e6, 120e3, 0, 24.8, 1))
+    'a tone at 915.120 MHz (+120 kHz), 25 dB over the noise'
+    """
+    kind, width_khz = interferer.kind, interferer.bandwidth_hz / 1e3
+    place = f"at {interferer.frequency_hz / 1e6:.3f} MHz ({interferer.offset_hz / 1e3:+z.0f} kHz)"
+    what = {
+        "tone": f"a tone {place}",
+        "continuous": f"a steady signal {place}, {width_khz:.0f} kHz wide",
+        "bursts": f"bursts {place}" + f", {width_khz:.0f} kHz wide" * (width_khz >= 1),
+        "impulses": "impulses across the band",
+    }[kind]
+    duty = f" for {100 * interferer.duty_cycle:.2g}% of the time" * (kind in ("bursts", "impulses"))
+    return f"{what}, {interferer.snr_db:.0f} dB over the noise{duty}"
+
+
+def name_interferers(interferers: Sequence[Interferer], node: str) -> str:
+    """A sentence on what a node hears besides the link, or nothing."""
+    if not interferers:
+        return ""
+    return f"{node.capitalize()} hears interference: {'; '.join(map(describe, interferers))}."
+
+
+def advise_interference(interferers: Sequence[Interferer]) -> str:
+    """What to do about them where frames are lost, or nothing."""
+    if not interferers:
+        return ""
+    if all(each.kind == "impulses" for each in interferers):
+        return "Move away from their source, such as a motor or a power supply, or use a code."
+    return "Try another radio.carrier_hz: `coopradio doctor --radio URI` finds a quieter one."
 
 
 def advise_radio(counters: Mapping[str, int]) -> str | None:

@@ -63,13 +63,14 @@ def test_two_copies_at_10_db_carry_uncoded_qpsk_and_the_figures_add_up(example):
     assert direct["goodput_bps_hz"] > 1.5 * result["goodput_bps_hz"]
 
 
-def test_the_report_has_the_json_and_three_plots(tmp_path):
+def test_the_report_has_the_json_and_four_plots(tmp_path):
     shown = coopradio("run", "demo", "--frames", 60, "--report", tmp_path / "r").stdout
     assert names(tmp_path / "r") == [
         "carriers.png",
         "constellations.png",
         "outcomes.png",
         "report.json",
+        "spectrogram.png",
     ]
     report = json.loads((tmp_path / "r/report.json").read_text())
     assert f"{report['goodput_bps_hz']:.3f}" in shown

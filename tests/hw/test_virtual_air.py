@@ -155,7 +155,7 @@ def test_the_checkup_measures_the_offset_of_another_node():
     with VirtualAir(setup, patience_s=PATIENCE_S) as air, pluto(air, "source") as sdr:
         sdr.tx(2**15 * np.pad(burst, (0, 3000)))
         quiet = setup.changed({"radio.tx_gain_db": None})
-        *_, level, _, loopback, offset = check_radio(air.uris["destination"], quiet, 0.1)
+        *_, level, _, loopback, offset, _ = check_radio(air.uris["destination"], quiet, 0.1)
     true_hz = World(setup).link(0, -1).offset * 1e6
     assert offset.figures["offsets_hz"] == {"the source": pytest.approx(true_hz, abs=30)}
     assert level.figures["noise_dbfs"] == pytest.approx(10 * np.log10(NOISE_POWER), abs=0.5)

@@ -1,0 +1,67 @@
+"""Each place that names an interferer."""
+
+import numpy as np
+import pytest
+from released.surface import command_json
+from rig import gaussian, network, station
+
+from coopradio.blocks import Node
+from coopradio.cli import interferers
+from coopradio.cli.spectrogram import Spectrogram
+from coopradio.cli.status import Status
+from coopradio.phy.errors import JobError
+from coopradio.phy.link.station import Heard
+from coopradio.phy.nodes import DESTINATION
+from coopradio.scenario import load
+
+TIME = np.arange(60_000)
+NOISE = gaussian(np.random.default_rng(1), len(TIME))
+JAMMED = np.complex64(NOISE + 10 * np.exp(2j * np.pi * 0.125 * TIME))
+NAMED = "hears interference: a tone at 915.125 MHz (+125 kHz), 20 dB over the noise. Try another"
+
+
+def test_the_status_line_names_one_while_it_lasts_and_advises_once_frames_fail():
+    node = Node(load(), "destination")
+    interferers.watch(node)
+    status, periods = Status(node, {}, list), iter(range(9))
+
+    def lines(samples, **counts):
+        node.on_idle(Heard(next(periods) * len(TIME), samples))
+        node.counters.update(bursts_detected=50, **counts)
+        return status.lines()
+
+    [line] = lines(JAMMED, frames_ok=50)
+    assert line.endswith("| interferer: tone 915.125 MHz 20 dB")
+    assert NAMED in lines(JAMMED, frames_bad=50)[-1]
+    assert len(lines(JAMMED * 2, frames_bad=50)) == 1
+    assert "interferer" not in lines(NOISE, frames_ok=50)[0]
+
+
+def test_nodes_name_one_in_a_recording(tmp_path, capsys):
+    JAMMED.tofile(tmp_path / "x.cf32")
+    [found] = command_json("relay df --rx x.cf32 --tx y.cf32", tmp_path)["interferers"]
+    assert (found["node"], found["kind"]) == ("relay 0", "tone")
+    assert found["frequency_hz"] == pytest.approx(915.125e6, abs=100)
+    assert f"Relay 0 {NAMED}" in capsys.readouterr().err
+    with pytest.raises(JobError) as failure:
+        command_json("destination df --rx x.cf32 --output out", tmp_path)
+    assert f"The destination {NAMED}" in str(failure.value)
+
+
+def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size():
+    def cells(chunk):
+        node = station(network(), DESTINATION)
+        spectrogram = Spectrogram(node)
+        for first in range(0, len(stream), chunk):
+            node.on_samples(Heard(first, stream[first : first + chunk]))
+        return spectrogram.whole()
+
+    stream = np.concatenate([*[NOISE] * 4, JAMMED, *[NOISE] * 2])
+    power, step = cells(10**6)
+    assert 512 <= len(power) <= 1024
+    assert np.median(power) == pytest.approx(1, abs=0.15)
+    # A Hann window's noise bandwidth is 1.5 bins.
+    line = power[:, 128 + 32] / (100 * 256 / 1.5)
+    assert np.flatnonzero(line > 0.5)[[0, -1]] * step == pytest.approx([240e3, 300e3], abs=2 * step)
+    assert line.max() == pytest.approx(1, abs=0.05)
+    np.testing.assert_array_equal(cells(999)[0], power)
