@@ -40,7 +40,7 @@ def forward(
     snr = forwarding.from_source(heard.carrier_snr())
     active = np.broadcast_to(forwarding.power > 0, snr.shape)
     if forwarding.mode == "af":
-        symbols = forwarding.from_source(heard.z) * amplifier_gain(snr)
+        symbols = forwarding.from_source(_without_hits(heard)) * amplifier_gain(snr)
         return Relayed(symbols * active, active, snr, np.zeros(snr.shape[:-2], bool))
 
     if plan.split is None:
@@ -89,6 +89,18 @@ def interpret(
         limit = limit * (spacing**2).astype(np.float32)
     limit = np.where(np.asarray(intact)[..., None, None], np.float32(np.inf), limit)
     return Observation(second_hop.z, np.minimum(second_hop.w, limit))
+
+
+def _without_hits(heard: Observation) -> Complexes:
+    """z, with the cells that an interferer hit drawn towards 0, as their MMSE estimates are.
+
+    At its carrier's gain, such a cell would take the relay's power and pass for a sure one.
+    """
+    snr = heard.carrier_snr()
+    if not (heard.w < snr / 4).any():
+        return heard.z
+    share = heard.w / (1 + heard.w) * (1 + snr) / (snr + _TINY)
+    return heard.z * np.where(heard.w < snr / 4, share, np.float32(1))
 
 
 def amplifier_gain(snr: Floats) -> Floats:

@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 from coopradio.phy.link import side_channel
 from coopradio.phy.link.parcel import Batch, Parcel, Stage
 from coopradio.phy.link.station import LinkReport, Station
@@ -18,9 +22,31 @@ from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.plan import Plan
 from coopradio.phy.relaying import interpret
 
+_UNKNOWN_POWER = 1e4
+_Found = tuple[Plan, Turn] | None
+
+
+class _Heard(NamedTuple):
+    """A batch's observation, which is empty if its plan is unknown, and its Tracker's findings."""
+
+    z: Complexes
+    w: Floats
+    snr: Floats
+    offsets: Reals
+    disturbed: NDArray[np.bool_]
+    jammed: NDArray[np.bool_]
+    moved: NDArray[np.bool_]
+
+    def take(self, rows: Indices, other: "_Heard") -> None:
+        for ours, theirs in zip(self, other, strict=True):
+            ours[rows] = theirs
+
 
 class Demodulator(Stage):
-    """Measures each burst's link, and demodulates it if its plan is known."""
+    """Measures each burst's link, and demodulates it if its plan is known.
+
+    A burst that shows more than white noise on a still channel gets a second, costlier look.
+    """
 
     def __init__(self, station: Station) -> None:
         self._station, self._grid = station, station.network.grid
@@ -35,21 +61,75 @@ class Demodulator(Stage):
         return super().push(parcel)
 
     def process(self, batch: Batch) -> Batch | None:
-        headers, starts, offsets, samples, _ = batch
+        headers, starts, _, samples, _ = batch
         station, grid, sender = self._station, self._grid, headers[0].sender
         if sender != SOURCE and station.address != DESTINATION:
             # A radio hears its own bursts, and those of the other relays.
             station.counters["bursts_ignored"] += len(headers)
             return None
         # Once decoded, the header is training too.
-        tracker = Tracker(grid, samples, np.array(offsets), head_symbols(grid, headers))
-        for start, snr in zip(starts, tracker.snr, strict=True) if station.on_link else ():
+        known, found = head_symbols(grid, headers), station.look_up(batch)
+        heard = self._demodulate(batch, known, found, thorough=False)
+        if grid.spread and len(rows := np.flatnonzero(heard.disturbed | heard.moved)):
+            heard.take(rows, self._demodulate(batch.rows(rows), known[rows], found))
+        for row in np.flatnonzero(heard.disturbed).tolist():
+            self._suppress(heard, row, batch.rows([row]), known[[row]], found)
+        for start, snr in zip(starts, heard.snr, strict=True) if station.on_link else ():
             station.on_link(LinkReport(sender, station.address, start + samples.shape[1], snr))
-        if not (found := station.look_up(batch)):
+        if not found:
             return None
-        seen, shape = self._read(tracker, headers, *found), (len(headers), -1)
-        offsets = tracker.offsets.tolist()
-        return Batch(headers, starts, offsets, seen.z.reshape(shape), seen.w.reshape(shape))
+        z, w = heard.z.reshape(len(headers), -1), heard.w.reshape(len(headers), -1)
+        return Batch(headers, starts, heard.offsets.tolist(), z, w)
+
+    def _demodulate(
+        self,
+        batch: Batch,
+        known: Complexes,
+        found: _Found,
+        kept: Floats | None = None,
+        thorough: bool = True,
+    ) -> _Heard:
+        tracker = Tracker(self._grid, batch.values, np.array(batch.offsets), known, kept, thorough)
+        if found:
+            seen = self._read(tracker, batch.headers, *found)
+        else:
+            seen = tracker.read(0, self._undecided)
+        flags = tracker.disturbed, tracker.jammed, tracker.moved
+        return _Heard(seen.z, seen.w, tracker.snr, tracker.offsets, *flags)
+
+    def _suppress(
+        self, heard: _Heard, row: int, burst: Batch, known: Complexes, found: _Found
+    ) -> None:
+        """Demodulate one burst anew, without what interference can be taken out of it."""
+        grid, offset = self._grid, burst.offsets[0]
+        cleaner = suppress(
+            grid, burst.values[0], offset, self._ceiling(found), not heard.jammed[row]
+        )
+        if not cleaner:
+            return
+        again = self._demodulate(
+            burst.holding(cleaner.samples[None]), known, found, cleaner.kept[None]
+        )
+        # A peak of the channel can pass for an interferer, but a spoilt reading overrates itself.
+        # So a symbol keeps its first reading only if the whole burst gained nothing either.
+        gained = _capacity(again.w[0]) - _capacity(heard.w[row])
+        better = (gained > 0) | (gained.sum() > 0) | bool(cleaner.tones)
+        heard.z[row, better], heard.w[row, better] = again.z[0, better], again.w[0, better]
+        if _capacity(again.snr[0]) > _capacity(heard.snr[row]):
+            # Cancelling a tone takes some of the signal under it too, so planners should see it.
+            places = (np.array(cleaner.tones) - offset) * grid.fft_size
+            under = (np.abs(grid.bins[: grid.data_carriers, None] - places) < 0.75).any(axis=1)
+            heard.snr[row] = np.where(under, np.minimum(heard.snr[row], again.snr[0]), again.snr[0])
+            heard.offsets[row] = again.offsets[0]
+
+    def _ceiling(self, found: _Found) -> Reals:
+        """The most power that each used subcarrier may rightly hold, over the reference."""
+        ceiling = np.ones(self._grid.used_carriers)
+        if not found or found[1].sharers > 1:
+            # A relay that shares the slot may be heard far louder than this one.
+            return ceiling * _UNKNOWN_POWER
+        ceiling[: self._grid.data_carriers] = np.maximum(found[1].loading.power, 1)
+        return ceiling
 
     def _read(
         self, tracker: Tracker, headers: Sequence[Header], plan: Plan, turn: Turn
@@ -65,3 +145,7 @@ class Demodulator(Stage):
         second_hop = tracker.read(*run, np.float32(forwarding.mode == "af") / (1 + first_hop[:, 0]))
         intact = np.array([header.intact for header in headers], bool)
         return interpret(second_hop, plan, forwarding, first_hop, intact)
+
+
+def _capacity(snr: Floats) -> Floats:
+    return np.log1p(snr).sum(axis=-1)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from coopradio.phy.kernel import Floats
+from coopradio.phy.kernel import Floats, Indices
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.header import Header
 
@@ -45,6 +45,11 @@ class Batch(NamedTuple):
     def holding(self, values: NDArray[Any]) -> "Batch":
         """The same bursts at their next stage."""
         return Batch(self.headers, self.starts, self.offsets, values)
+
+    def rows(self, which: Sequence[int] | Indices) -> "Batch":
+        """Some of the bursts, with a copy of their values."""
+        bursts = self.bursts()
+        return Batch.of([bursts[row] for row in which], self.values[which])
 
     def bursts(self) -> list[Burst]:
         return list(map(Burst, self.headers, self.starts, self.offsets))

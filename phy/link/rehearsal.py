@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coopradio.phy.interference.suppression import suppress
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.combiner import Combiner
@@ -54,6 +55,15 @@ def rehearse(network: Network, node: int) -> None:
                 sent += _silence(network), samples[first : first + length]
     if node == DESTINATION:
         hear(Station(network, DESTINATION), np.concatenate(sent))
+    if node != SOURCE:
+        suppress(network.grid, _jammed(sent[1]), 0.0, np.ones(network.grid.used_carriers))
+
+
+def _jammed(burst: Complexes) -> Complexes:
+    """The burst twice over, with a slow chirp and an impulse on the second."""
+    n = np.arange(len(burst))
+    jammer = 0.3 * np.exp(1j * n * (1 + n / len(n))) + 3 * (abs(n - len(n) // 2) < 4)
+    return np.concatenate([burst, burst + jammer]).astype(np.complex64)
 
 
 def _silence(network: Network) -> Complexes:

@@ -3,13 +3,16 @@
 import numpy as np
 
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
-from coopradio.phy.kernel import Complexes, Indices, Reals, copy, kernel
+from coopradio.phy.interference.screening import Screen
+from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, copy, kernel
 from coopradio.phy.link.parcel import Batch, Burst, Parcel
 from coopradio.phy.link.station import Heard, Station
 from coopradio.phy.loading import Loading
 from coopradio.phy.ofdm.acquisition import acquire
 from coopradio.phy.ofdm.detection import context_symbols, detect
 from coopradio.phy.ofdm.head import decode_headers
+from coopradio.phy.ofdm.header import Header
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.ofdm.training import preamble
 
@@ -30,12 +33,14 @@ class Synchroniser:
         before, after = context_symbols(grid)
         self._history = before * grid.symbol_samples
         self._context = after * grid.symbol_samples
-        # Acquisition may move a burst's start by up to a symbol.
-        self._lookahead = max(self._context, grid.burst_samples(1))
+        # Acquisition may move a burst's start by up to a symbol. One more is for the screen.
+        self._lookahead = max(self._context, grid.burst_samples(1)) + grid.symbol_samples
+        self._screen = Screen.within(self._lookahead - self._context)
+        self._behind = self._history + self._screen.reach + 1
         ones = np.ones(grid.data_carriers)
         self._bpsk = Loading(ones.astype(np.uint8), ones, spread=grid.spread)
-        self._buffer = np.zeros(self._history, np.complex64)
-        self._first = -self._history  # the number of the sample at _buffer[0]
+        self._buffer = np.zeros(self._behind, np.complex64)
+        self._first = -self._behind  # the number of the sample at _buffer[0]
         self._received = self._searched = 0
         self._waiting: list[tuple[int, Burst]] = []  # each with its end
         self._busy_until = 0  # the end of the last burst, or of what is known to be idle
@@ -47,28 +52,42 @@ class Synchroniser:
         fresh = (self._received - self._lookahead - self._searched) // length * length
         if fresh <= 0:
             return []
-        first = self._searched - self._history
+        first = self._searched - self._behind
         self._searched += fresh
-        starts, offsets = detect(self._grid, self._span(first, self._searched + self._context))
-        if len(starts):
-            self._examine(starts + (first - self._first), offsets)
+        end = self._searched + self._context
+        screened = self._screen(self._span(first, end + self._screen.reach), first)
+        searched = screened[self._behind - self._history : end - first]
+        if len((found := detect(self._grid, searched))[0]):
+            starts, offsets = acquire(self._grid, searched, *found)
+            if len(starts):
+                self._examine(starts + (end - len(searched) - self._first), offsets)
         self._pass_idle(self._searched - length)
-        # No burst that is yet to be detected can end before this.
-        return self._release(min(self._searched + self._grid.burst_samples(-1), self._received))
+        # No burst that is yet to be detected can end before this, as each outlasts its head.
+        return self._release(self._searched + self._grid.burst_samples(0))
 
-    def _examine(self, rough_starts: Indices, rough_offsets: Reals) -> None:
-        """Read the headers of detections, whose starts are places in the buffer."""
+    def _read_heads(
+        self, heads: Complexes, offsets: Reals, kept: Floats | None = None
+    ) -> tuple[list[Header | None], Tracker]:
+        grid = self._grid
+        tracker = Tracker(grid, heads, offsets, preamble(grid)[None], kept)
+        return decode_headers(grid, tracker.read(grid.header_symbols, self._bpsk)), tracker
+
+    def _examine(self, starts: Indices, offsets: Reals) -> None:
+        """Read the headers of acquired bursts, whose starts are places in the buffer."""
         grid, counters = self._grid, self._station.counters
-        starts, offsets = acquire(grid, self._buffer, rough_starts, rough_offsets)
-        if not len(starts):
-            return
         heads = _cut(self._buffer, starts, grid.received_samples(0))
-        tracker = Tracker(grid, heads, offsets, preamble(grid)[None])
-        headers = decode_headers(grid, tracker.read(grid.header_symbols, self._bpsk))
-        found = zip(headers, (starts + self._first).tolist(), tracker.offsets.tolist(), strict=True)
-        for row, (header, start, offset) in enumerate(found):
+        headers, tracker = self._read_heads(heads, offsets)
+        firsts = (starts + self._first).tolist()
+        found = zip(headers, firsts, tracker.offsets.tolist(), tracker.snr, strict=True)
+        for row, (header, start, offset, snr) in enumerate(found):
+            if header is None:
+                flat = np.ones(grid.used_carriers)
+                if cleaner := suppress(grid, heads[row], offsets[row], flat):
+                    again = cleaner.samples[None], offsets[row : row + 1], cleaner.kept[None]
+                    [header], retried = self._read_heads(*again)
+                    offset, snr = float(retried.offsets[0]), retried.snr[0]
             # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
-            if header is None and np.median(tracker.snr[row]) < _LEAST_CARRIER_SNR:
+            if header is None and np.median(snr) < _LEAST_CARRIER_SNR:
                 continue
             counters["bursts_detected"] += 1
             if header is None or header.length > MAX_PAYLOAD_BYTES:
@@ -121,7 +140,7 @@ class Synchroniser:
 
     def _store(self, samples: Complexes) -> None:
         if self._received + len(samples) - self._first > len(self._buffer):
-            keep = min([self._searched - self._history, *(each.start for _, each in self._waiting)])
+            keep = min([self._searched - self._behind, *(each.start for _, each in self._waiting)])
             kept = self._span(keep, self._received)
             if 2 * len(kept) + len(samples) > len(self._buffer):
                 self._buffer = np.empty(4 * len(kept) + 5 * len(samples) // 4, np.complex64)

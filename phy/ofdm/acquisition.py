@@ -120,9 +120,13 @@ def _fold(
             for n in range(np.uint64(size)):
                 trials[trial, n] += (samples[first + n] - dc) * weight
             turn *= step
-        energy = np.float32(0)
+        energy, left = np.float32(0), np.complex64(0)
         for n in range(size):
-            energy += power(trials[trial, n])
+            energy, left = energy + power(trials[trial, n]), left + trials[trial, n]
+        # DC beyond any subcarrier's share is a carrier that turns slowly, like a radio's leakage.
+        if power(left) > 6 * energy:
+            trials[trial] -= left / np.float32(size)
+            energy -= power(left) / np.float32(size)
         energies[trial] = energy
     best = int(np.argmax(energies))
     offset += (best - 2) * nudge

@@ -5,7 +5,8 @@ The model of known symbol s on the carrier at frequency f is
     Y = H(f)·X·exp(j·(φ_s − 2π·f·r·s)) + d·D + noise
 
 where φ_s is what is left of the carrier's phase, r the drift in samples a symbol, d the DC that
-is left, and D where DC lands after derotation. They are fitted in turn by least squares.
+is left, and D where DC lands after derotation. They are fitted in turn by least squares. A head
+that this model does not explain goes on to `refitting`.
 """
 
 from typing import NamedTuple
@@ -33,48 +34,57 @@ from coopradio.phy.lanes import (
     times_conjugate,
     total,
 )
+from coopradio.phy.ofdm.cell_noise import by_chance
 from coopradio.phy.ofdm.denoising import Bases, denoise
 from coopradio.phy.ofdm.fft import WIDTH, fft_room
+from coopradio.phy.ofdm.refitting import MAX_SNR, pool_noise, refit
 from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, level, phasor, power, ramp, spectra
-
-MAX_SNR = 1e6
-"""No carrier is reported above this times the mean signal level, even with no noise at all."""
 
 _DRIFT_SPREAD = 50e-6  # the standard deviation of the clock drift, before it is measured
 _ROUNDS = 2
-_CHANNEL, _MIXED, _LEAK = range(3)  # rows over the carriers: H, how much of D it took up, and D
+# Rows over the carriers: H, how much of D it took up, D, and the trend of what is left.
+_CHANNEL, _MIXED, _LEAK, _TREND = range(4)
 
 
 class Estimate(NamedTuple):
     """What the known symbols tell. Levels are after scaling by `scale`.
 
-    channel, noise         for each used carrier: H, and the noise's variance
-    error                  the variance of H's error
+    channel, slope         for each used carrier: H at the last symbol, and its change in a symbol
+    noise, sinr            the variance of noise and interference, and the SINR at reference power
+    error, slope_error     the variances of the errors of H mid-head, and of its slope
     phases                 φ_s for each known symbol
     drift, drift_variance  r
+    spike                  the highest noise over the signal, or 0 if it was white and steady
+    moved                  whether the head did not fit a still channel
     """
 
     channel: Complexes
+    slope: Complexes
     noise: Floats
+    sinr: Floats
     error: float
+    slope_error: float
     phases: Reals
     drift: float
     drift_variance: float
     dc: complex
     scale: float
+    spike: float
+    moved: bool
 
 
 @kernel
 def fit(
-    samples: Complexes, offset: float, known: Complexes, basis: Bases, grid: Tables
+    samples: Complexes, offset: float, known: Complexes, kept: Floats, basis: Bases, grid: Tables
 ) -> Estimate:
-    """Fit the model to the start of a burst. `known` is (symbols, used_carriers)."""
+    """Fit the model to the start of a burst. `known` is (symbols, used_carriers), and `kept` the
+    share of each cell that interference suppression left, or empty."""
     symbols, used = known.shape
     size, length = grid.fft_size, grid.symbol_samples
     dc, scale = level(samples, length - size, symbols, grid)
     scale *= np.sqrt(used) / size  # so that carriers have about unit power
     dc = complex(np.complex64(dc))
-    rows, sent = carrier_rows(3, grid), carrier_rows(symbols, grid)
+    rows, sent = carrier_rows(4, grid), carrier_rows(symbols, grid)
     heard = _spectra(samples, offset, dc, scale, symbols, grid)
     _leak(offset, grid, rows[_LEAK])
     # Each symbol's Y is left turned by the offset, which so joins its X and leaves D the same.
@@ -91,21 +101,31 @@ def fit(
     for round_ in range(_ROUNDS + 1):
         _turn(sent, steps, change, frequencies)
         energy, extra_dc = _fit_channel(heard, sent, rows, used)
-        slope, information = _fit_turns(heard, sent, rows, extra_dc, frequencies, residue, steps)
+        tilt, information = _fit_turns(heard, sent, rows, extra_dc, frequencies, residue, steps)
         if round_ < _ROUNDS:
             precision = 2 / max(residue.sum() / used, 1 / MAX_SNR)
             drift_variance = 1 / (precision * information + 1 / prior)
-            change = (precision * slope - drift / prior) * drift_variance
+            change = (precision * tilt - drift / prior) * drift_variance
             drift += change
             for s in range(symbols):
                 turns[s] *= steps[s]
 
-    channel, noise = rows[_CHANNEL, :used], _pool_noise(residue[0, :used], symbols)
-    error = denoise(channel, noise.mean() / energy, basis, grid)
-    phases = np.arctan2(turns.imag, turns.real)
+    channel, noise = rows[_CHANNEL, :used], pool_noise(residue[0, :used], symbols)
+    slope, sinr, least = np.zeros(used, np.complex64), np.empty(used, np.float32), noise.min()
+    moved = noise.max() > least or not _is_still(heard, sent, rows, extra_dc, used, least)
+    if moved or len(kept):
+        extra_dc, error, slope_error, spike = refit(
+            heard, sent, rows[_LEAK], kept, channel, slope, noise, sinr, turns, basis, grid
+        )
+    else:
+        error, slope_error, spike = denoise(channel, least / energy, basis, grid), 0.0, 0.0
+        for k in range(used):
+            sinr[k] = power(channel[k]) / least
+    phases, dc = np.arctan2(turns.imag, turns.real), dc + extra_dc / scale
     return Estimate(
-        channel, noise, error, phases, drift, drift_variance, dc + extra_dc / scale, scale
-    )
+        channel, slope, noise, sinr, error, slope_error, phases, drift, drift_variance, dc, scale,
+        spike, moved,
+    )  # fmt: skip
 
 
 @kernel
@@ -213,21 +233,24 @@ def _turn(
             turn = times(turn, onward)
 
 
-@kernel
-def _pool_noise(residue: Floats, symbols: int) -> Floats:
-    """One noise level for all carriers, save those that clearly suffer from an interferer."""
-    used = len(residue)
-    excess = 1 + 6 / np.sqrt(symbols - 1)
-    pooled = residue.mean()
-    for _ in range(3):
-        total, count = 0.0, 0
-        for value in residue:
-            if value <= excess * pooled:
-                total, count = total + value, count + 1
-        pooled = total / max(count, 1)
-    # The fitted phases took up half a complex degree of freedom in each symbol.
-    pooled = max(pooled / (1 - 0.5 / used), 1 / MAX_SNR)
-    noise = np.empty(used, np.float32)
-    for k in range(used):
-        noise[k] = residue[k] if residue[k] > excess * pooled else pooled
-    return noise
+@inlined
+def _is_still(
+    heard: Complexes, sent: Complexes, rows: Complexes, dc: complex, used: int, noise: float
+) -> bool:
+    """Whether the fit leaves only noise: the same in every symbol, and with no trend in H."""
+    symbols, width = heard.shape
+    limit, still = noise * by_chance(used), True
+    for s in range(symbols):
+        energies = lanes(0)
+        for k in range(0, width, LANES):
+            x = get_complex(sent, s, k)
+            seen = minus(get_complex(heard, s, k), times(get_complex(rows, _LEAK, k), pair(dc)))
+            miss = minus(seen, times(x, get_complex(rows, _CHANNEL, k)))
+            trend = scaled(times_conjugate(miss, x), lanes(s - (symbols - 1) / 2))
+            put_complex(rows, _TREND, k, plus(get_complex(rows, _TREND, k), trend))
+            energies += norm(miss)
+        still &= total(energies) < limit
+    trends = lanes(0)
+    for k in range(0, width, LANES):
+        trends += norm(get_complex(rows, _TREND, k))
+    return still and total(trends) < limit * symbols * (symbols * symbols - 1) / 12

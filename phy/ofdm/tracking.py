@@ -2,12 +2,12 @@
 
 Two Kalman filters, each of a value and its rate, follow the carrier's phase and the symbols'
 delay. They learn from the pilots and from soft decisions, each weighed by the information that
-it holds, so a copy too weak to decide on is tracked by its pilots alone. The FFT window follows
-the delay. Each carrier's gain is updated only as far as its errors exceed what noise explains,
-so a still channel keeps its denoised estimate.
+it holds, so a copy too weak to decide on is tracked by its pilots alone. The phase's filter
+widens to the phase noise that it meets, and the FFT window follows the delay. `channel_tracking`
+follows each subcarrier's gain, and `cell_noise` finds the cells that an interferer hit.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,17 +16,12 @@ from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
 from coopradio.phy.kernel import Bits, Complexes, Floats, Reals, aligned_zeros, inlined, kernel
 from coopradio.phy.lanes import (
     LANES,
-    Lanes,
-    Pair,
-    clip,
-    floor,
     get,
     get_complex,
     if_above,
     lanes,
     minus,
     norm,
-    pair,
     plus,
     put,
     put_complex,
@@ -34,61 +29,139 @@ from coopradio.phy.lanes import (
     small_turn,
     times,
     times_conjugate,
-    total,
 )
 from coopradio.phy.loading import Loading
 from coopradio.phy.observation import Observation
-from coopradio.phy.ofdm.denoising import Bases, bases
-from coopradio.phy.ofdm.estimation import Estimate, fit
+from coopradio.phy.ofdm.cell_noise import by_chance, lower_precisions, outweighs_signal, stands_out
+from coopradio.phy.ofdm.channel_tracking import UPDATE_SYMBOLS, echoes, update_channel
+from coopradio.phy.ofdm.decisions import (
+    decide,
+    decide_spread,
+    pilot_phase,
+    precision,
+    spreading_matrix,
+)
+from coopradio.phy.ofdm.denoising import bases
 from coopradio.phy.ofdm.fft import WIDTH, fft_room
 from coopradio.phy.ofdm.grid import Grid
-from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, phasor, power, ramp, spectra, tables
+from coopradio.phy.ofdm.kalman import P00, RATE, VALUE, WANDER, correct, predict
+from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, phasor, ramp, spectra, tables
+from coopradio.phy.ofdm.track_rows import (
+    BLUR,
+    CHANGE,
+    DECISION,
+    GAIN,
+    IS_KNOWN,
+    KNOWN,
+    LEVER,
+    MISS,
+    NOISE,
+    SCATTER,
+    SEEN,
+    SENT,
+    SINR,
+    SLOPE,
+    TOP_I,
+    TOP_Q,
+    TRUST,
+    UNIT,
+    W,
+    Z,
+    get_pair,
+    put_pair,
+)
+from coopradio.phy.ofdm.track_start import (
+    CHANNEL,
+    DC_I,
+    DC_R,
+    DELAY,
+    DISTURBED,
+    FRONT,
+    JAMMED,
+    LEAST_PHASE_WANDER,
+    MOVED,
+    PHASE,
+    SCALE,
+    SLIP,
+    start_all,
+)
 from coopradio.phy.ofdm.training import pilots
 from coopradio.phy.series import cos_sin
 
-# A filter is five numbers: its value, its rate a symbol, and their covariance.
-_VALUE, _RATE, _P00, _P01, _P11 = range(5)
-# How far value and rate may wander in a symbol, as variances, in radians and in samples.
-_PHASE_WANDER = (1e-4, 1e-7)
-_DELAY_WANDER = (1e-6, 1e-11)
-_GAIN_UPDATE_SYMBOLS = 4
-# Per-axis SNRs at the decision boundary above which QAM decisions help the phase, and the gains.
-_FIT_FOR_PHASE, _FIT_FOR_GAIN = 3.0, 5.0
+_WANDER_STEP = 0.1  # the pace at which the phase's filter learns the phase noise
+_OUTLIER = 6.0  # a cell that misses by more than this many times its noise counts for less
 
-_SHARP, _ALL = np.zeros((0, 0), np.float32), np.zeros((0, 0), bool)
+_NONE, _ALL = np.zeros((0, 0), np.float32), np.zeros((0, 0), bool)
 
-# Rows of the working array, each over the used carriers and padded to whole vectors.
-_HR, _HI, _ERROR, _NOISE, _SNR = range(5)  # the channel, and what the head said of it
-_LEVER = 5  # the phase that a sample of delay adds, about the channel's centre
-_SENT, _PILOT, _UNIT, _TOP_I, _TOP_Q, _BLUR = range(6, 12)  # what was sent
-_ZR, _ZI, _W, _XR, _XI = range(12, 17)  # one symbol, and its decisions
-_MISS_R, _MISS_I, _SEEN, _ROWS = range(17, 21)  # sums since the gains were last updated
-# Rows of the filters' array. The last holds DC, the scale and the window's slip in samples.
-_PHASE, _DELAY, _FRONT = range(3)
-_DC_R, _DC_I, _SCALE, _SLIP = range(4)
+
+class _Run(NamedTuple):
+    """Symbols that are read at once, from number `first`. With a `spreading_matrix`, the `bits`
+    are those of the points before it. Only `judged` symbols are held to their decisions."""
+
+    first: int
+    pilots: Floats
+    bits: Bits
+    amplitude: Floats
+    spreading: Floats
+    judged: bool
 
 
 class Tracker:
     """Reads a batch of bursts from their starts, a run of symbols at a time."""
 
-    def __init__(self, grid: Grid, samples: Complexes, offsets: Reals, known: Complexes) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        samples: Complexes,
+        offsets: Reals,
+        known: Complexes,
+        kept: Floats | None = None,
+        thorough: bool = False,
+    ) -> None:
         """Each row of `samples` is its `offsets` cycles a sample off frequency. It starts with
-        the `known` symbols: (bursts, symbols, used_carriers), or one set for all."""
+        the `known` symbols: (bursts, symbols, used_carriers), or one set for all.
+
+        kept      (bursts, symbols, used_carriers): the share of each cell that interference
+                  suppression left
+        thorough  decide on SC-FDE's points too, which costs two more DFTs a symbol
+        """
         self._grid, self._samples, self._offsets = grid, samples, offsets
-        self._tables = tables(grid)
-        self._next = known.shape[1]
-        self._work, self._loops = _start_all(samples, offsets, known, bases(grid), self._tables)
+        self._tables, self._thorough = tables(grid), thorough
+        self._next, width = known.shape[1], len(self._tables.frequencies)
+        self._kept = np.ones(
+            (len(samples), 0 if kept is None else kept.shape[1], width), np.float32
+        )
+        if kept is not None:
+            self._kept[..., : grid.used_carriers] = kept
+        self._work, self._loops = start_all(
+            samples, offsets, known, self._kept, bases(grid), self._tables
+        )
 
     @property
     def snr(self) -> Floats:
-        """(bursts, data_carriers): the SNRs at reference power that the known symbols showed."""
-        return self._work[:, _SNR, : self._grid.data_carriers].copy()
+        """(bursts, data_carriers): the SINRs at reference power that the known symbols showed."""
+        return self._work[:, SINR, : self._grid.data_carriers].copy()
 
     @property
     def offsets(self) -> Reals:
         """The carrier offsets as now known, in cycles a sample."""
-        rates = self._loops[:, _PHASE, _RATE]
+        rates = self._loops[:, PHASE, RATE]
         return self._offsets + rates / (2 * np.pi * self._grid.symbol_samples)
+
+    @property
+    def disturbed(self) -> NDArray[np.bool_]:
+        """For each burst, whether its noise has been other than white and steady."""
+        return self._loops[:, FRONT, DISTURBED] > 0
+
+    @property
+    def jammed(self) -> NDArray[np.bool_]:
+        """For each burst, whether in places that noise has been stronger than the signal."""
+        return self._loops[:, FRONT, JAMMED] > 0
+
+    @property
+    def moved(self) -> NDArray[np.bool_]:
+        """For each burst, whether its channel has changed."""
+        return self._loops[:, FRONT, MOVED] > 0
 
     def read(
         self,
@@ -96,7 +169,7 @@ class Tracker:
         loading: Loading,
         turn: int = 0,
         turns: int = 1,
-        blur: Floats = _SHARP,
+        blur: Floats = _NONE,
         active: NDArray[np.bool_] = _ALL,
     ) -> Observation:
         """The next symbols' data carriers. Carriers with power but no bits are not decided on.
@@ -105,10 +178,21 @@ class Tracker:
                 as from an amplifying relay. It bears on the decisions, and is not counted in `w`
         active  (bursts, carriers): false where a burst leaves out a carrier of the loading
         """
+        bits, spreading = loading.bare_bits, _NONE
+        if self._thorough and loading.spread and not loading.layered:
+            bits, spreading = loading.bits, spreading_matrix(len(bits))
         known = pilots(self._grid, self._next, symbols, turn, turns)
+        run = _Run(
+            self._next,
+            known,
+            bits.copy(),
+            loading.amplitude,
+            spreading,
+            loading.bits_per_symbol > 0,
+        )
         z, w = _track_all(
-            self._samples, self._offsets, self._next, loading.bare_bits, loading.amplitude, blur,
-            active, known, self._work, self._loops, self._tables,
+            self._samples, self._offsets, run, blur, active, self._kept, self._work, self._loops,
+            echoes(self._grid), self._tables,
         )  # fmt: skip
         self._next += symbols
         return Observation(z, w)
@@ -120,124 +204,62 @@ class Tracker:
         self._next += symbols
 
 
-@inlined
-def _predict(loop: Reals, wander: tuple[float, float]) -> None:
-    loop[_VALUE] += loop[_RATE]
-    loop[_P00] += 2 * loop[_P01] + loop[_P11] + wander[0]
-    loop[_P01] += loop[_P11]
-    loop[_P11] += wander[1]
-
-
-@inlined
-def _correct(loop: Reals, score: float, information: float) -> float:
-    """Take in a measured error of score/information, and return the change in the value."""
-    shrink = 1 / (1 + information * loop[_P00])
-    change = loop[_P00] * shrink * score
-    loop[_VALUE] += change
-    loop[_RATE] += loop[_P01] * shrink * score
-    loop[_P11] -= loop[_P01] * loop[_P01] * information * shrink
-    loop[_P01] *= shrink
-    loop[_P00] *= shrink
-    return change
-
-
-@kernel
-def _start_all(
-    samples: Complexes, offsets: Reals, known: Complexes, basis: Bases, grid: Tables
-) -> tuple[Floats, Reals]:
-    """Each burst's working array and filters, as they stand after the known symbols."""
-    bursts, width = len(samples), len(grid.frequencies)
-    work = aligned_zeros(bursts * _ROWS * width, np.float32).reshape(bursts, _ROWS, width)
-    loops = np.zeros((bursts, 3, 5))
-    for n in range(bursts):
-        found = fit(samples[n], offsets[n], known[n % len(known)], basis, grid)
-        _start(found, work[n], loops[n], grid)
-    return work, loops
-
-
-@kernel
-def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
-    used = len(found.channel)
-    work[_NOISE], work[_UNIT], work[_ERROR] = 1, 1, found.error
-    weight, moment = 1e-30, 0.0
-    for k in range(used):
-        work[_NOISE, k], work[_SNR, k] = found.noise[k], power(found.channel[k]) / found.noise[k]
-        weight, moment = weight + work[_SNR, k], moment + work[_SNR, k] * grid.frequencies[k]
-    centre = moment / weight
-    for k in range(used):
-        work[_LEVER, k] = -2 * np.pi * (grid.frequencies[k] - centre)
-
-    phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
-    front[_DC_R], front[_DC_I], front[_SCALE] = found.dc.real, found.dc.imag, found.scale
-    phase[_P00], phase[_P11] = 1e2, 1e-1
-    lapse = (len(found.phases) - 1) / 2
-    for s in range(len(found.phases)):
-        _predict(phase, _PHASE_WANDER)
-        measured = found.phases[s] - 2 * np.pi * centre * found.drift * (s - lapse)
-        _correct(phase, 2 * weight * (measured - phase[_VALUE]), 2 * weight)
-    delay[_VALUE], delay[_RATE] = lapse * found.drift, found.drift
-    delay[_P11] = found.drift_variance
-    delay[_P01], delay[_P00] = lapse * delay[_P11], lapse * lapse * delay[_P11]
-    for k in range(used):  # on a large grid, too far a turn for `_delay_channel`
-        gain = found.channel[k] * phasor(work[_LEVER, k] * delay[_VALUE])
-        work[_HR, k], work[_HI, k] = gain.real, gain.imag
-
-
 @kernel
 def _coast(symbols: int, work: Floats, loops: Reals) -> None:
     for n in range(len(work)):
-        for _ in range(symbols):
-            _predict(loops[n, _PHASE], _PHASE_WANDER)
-            _predict(loops[n, _DELAY], _DELAY_WANDER)
-            _delay_channel(work[n], loops[n, _DELAY, _RATE])
+        for s in range(symbols):
+            _advance(work[n], loops[n])
+            if s % UPDATE_SYMBOLS == 0:
+                predict(loops[n, CHANNEL])
 
 
 @inlined
-def _delay_channel(work: Floats, samples: float) -> None:
-    """Turn the gains as a delay of a fraction of a sample does."""
+def _advance(work: Floats, loops: Reals) -> None:
+    """Predict the next symbol's phase, delay and gains."""
+    predict(loops[PHASE])
+    predict(loops[DELAY])
     for k in range(0, work.shape[1], LANES):
-        turn = small_turn(get(work, _LEVER, k) * samples)
-        _put_pair(work, _HR, k, times(_get_pair(work, _HR, k), turn))
-
-
-@inlined
-def _get_pair(work: Floats, row: int, first: int) -> Pair:
-    return get(work, row, first), get(work, row + 1, first)
-
-
-@inlined
-def _put_pair(work: Floats, row: int, first: int, value: Pair) -> None:
-    put(work, row, first, value[0])
-    put(work, row + 1, first, value[1])
+        gain = plus(get_pair(work, GAIN, k), get_pair(work, SLOPE, k))
+        put_pair(work, GAIN, k, times(gain, small_turn(get(work, LEVER, k) * loops[DELAY, RATE])))
 
 
 @kernel
 def _track_all(
     samples: Complexes,
     offsets: Reals,
-    first: int,
-    bits: Bits,
-    amplitude: Floats,
+    run: _Run,
     blur: Floats,
     active: NDArray[np.bool_],
-    known: Floats,
+    kept: Floats,
     works: Floats,
     loops: Reals,
+    paths: Complexes,
     grid: Tables,
 ) -> tuple[Complexes, Floats]:
     # Each symbol is written in whole lanes, and the next one covers what overhangs.
-    shape, count = (len(samples), len(known), len(bits)), len(samples) * len(known) * len(bits)
+    shape = len(samples), len(run.pilots), len(run.bits)
+    count, width = shape[0] * shape[1] * shape[2], works.shape[2]
     z = np.empty(count + LANES, np.complex64)[:count].reshape(shape)
     w = np.empty(count + LANES, np.float32)[:count].reshape(shape)
+    misses = aligned_zeros(shape[1] * width, np.float32).reshape(shape[1], width)
     for n, work in enumerate(works):
-        work[_MISS_R:] = 0
-        for k in range(len(bits)):
+        for row in range(KNOWN, CHANGE):
+            work[row] = 0
+        for k in range(len(run.bits)):
             sent = active[n, k] if len(active) else True
-            count, work[_BLUR, k] = bits[k] * sent, blur[n, k] if len(blur) else 0
-            work[_UNIT, k] = HALF_SPACING[count] * np.sqrt(max(1 - work[_BLUR, k], 1e-6))
-            work[_TOP_I, k], work[_TOP_Q, k] = TOP_LEVELS[count, 0], TOP_LEVELS[count, 1]
-            work[_SENT, k] = amplitude[k] * sent
-        _track(samples[n], offsets[n], first, known, work, loops[n], grid, z[n], w[n])
+            count, noise = run.bits[k] * sent, blur[n, k] if len(blur) else 0
+            work[UNIT, k] = HALF_SPACING[count] * np.sqrt(max(1 - noise, 1e-6))
+            work[TOP_I, k], work[TOP_Q, k] = TOP_LEVELS[count, 0], TOP_LEVELS[count, 1]
+            # Where nothing is decided, all that was sent lies about the decision, 0.
+            work[SENT, k], work[BLUR, k] = run.amplitude[k] * sent, noise if count else 1
+        hit = _track(
+            samples[n], offsets[n], run, kept[n], work, loops[n], paths, grid, z[n], w[n], misses
+        )
+        if hit or stands_out(misses):
+            loops[n, FRONT, DISTURBED] = 1
+            loops[n, FRONT, JAMMED] += outweighs_signal(misses, work, w[n])
+            if run.judged:
+                lower_precisions(misses, work, w[n])
     return z, w
 
 
@@ -245,139 +267,133 @@ def _track_all(
 def _track(
     samples: Complexes,
     offset: float,
-    first: int,
-    known: Floats,
+    run: _Run,
+    kept: Floats,
     work: Floats,
     loops: Reals,
+    paths: Complexes,
     grid: Tables,
     z: Complexes,
     w: Floats,
-) -> None:
+    misses: Floats,
+) -> bool:
+    """Fill z, w and each cell's miss. True if a whole symbol was hit."""
     data, used, size = z.shape[1], len(grid.bins), grid.fft_size
-    phase, delay, front = loops[_PHASE], loops[_DELAY], loops[_FRONT]
-    turn, room = ramp(size, offset, front[_SCALE]), fft_room(size)
-    heard, dc = carrier_rows(WIDTH, grid), complex(front[_DC_R], front[_DC_I])
+    phase, delay, front = loops[PHASE], loops[DELAY], loops[FRONT]
+    turn, room = ramp(size, offset, front[SCALE]), fft_room(size)
+    heard, dc = carrier_rows(WIDTH, grid), complex(front[DC_R], front[DC_I])
+    cells, level, finest, blur = used - data, 0.0, 1.0, 0.0
+    for k in range(data):
+        level += (work[GAIN, k] ** 2 + work[GAIN + 1, k] ** 2) * work[SENT, k] ** 2 / data
+        cells, blur = cells + (work[SENT, k] > 0), blur + work[BLUR, k] / data
+        finest = min(finest, work[UNIT, k]) if work[TOP_I, k] else finest
+    top_i, top_q, hit = work[TOP_I, 0], work[TOP_Q, 0], False
+    if len(run.spreading):
+        finest = HALF_SPACING[run.bits[0]] * np.sqrt(max(1 - blur, 1e-6))
+        work[TOP_I], work[TOP_Q] = 0, 0
 
-    for s in range(len(known)):
-        _predict(phase, _PHASE_WANDER)
-        _predict(delay, _DELAY_WANDER)
-        if s % WIDTH == 0 and 0.6 < abs(delay[_VALUE]) < size:
+    for s in range(len(run.pilots)):
+        _advance(work, loops)
+        if s % WIDTH == 0 and 0.6 < abs(delay[VALUE]) < size:
             _move_window(work, loops, grid.frequencies)
-        window = (first + s + 1) * grid.symbol_samples - size + int(front[_SLIP])
+        window = (run.first + s + 1) * grid.symbol_samples - size + int(front[SLIP])
         if s % WIDTH == 0:
             spectra(samples, window, dc, turn, grid, room, heard)
-        for p in range(used - data):
-            work[_PILOT, data + p], work[_SENT, data + p] = known[s, p], abs(known[s, p])
+        _set_pilots(work, run.pilots[s], data)
+        before, doubt = phase[VALUE], phase[P00]
+        # Where the phase may have strayed too far to decide, the pilots go first.
+        for last in range(doubt < finest * finest / 40, 2):
+            common = cos_sin(-offset * window - phase[VALUE] / (2 * np.pi))
+            error = loops[CHANNEL, P00]
+            _equalise(work, heard, s % WIDTH, common, kept, run.first + s, level, error)
+            if not last:
+                correct(phase, *pilot_phase(work, data))
+        if len(run.spreading):
+            decide_spread(work, run.spreading, finest, top_i, top_q, blur)
+            _set_pilots(work, run.pilots[s], data)
 
-        turns = offset * window + phase[_VALUE] / (2 * np.pi)
-        _delay_channel(work, delay[_RATE])
-        _equalise(work, heard, s % WIDTH, cos_sin(-turns))
-        score, tilt, information, moment, inertia = _decide(work)
-        phase_change = _correct(phase, score, information)
+        score, tilt, information, moment, inertia, miss = decide(work)
+        miss -= score * score / (2 * information + 1e-30)
+        trust = 1.0 if miss < by_chance(cells) else cells / miss
+        hit |= trust < 1
+        phase_change = correct(phase, trust * score, trust * information)
         # Where the loaded carriers lie to one side, a phase error would also read as a delay.
-        _settle(work, phase_change, _correct(delay, tilt - moment * phase_change, inertia))
+        delay_change = correct(delay, trust * (tilt - moment * phase_change), trust * inertia)
+        # Covariance matching: changes should be as large as the doubt that they remove.
+        surprise = min((phase[VALUE] - before) ** 2, 16 * doubt) - (doubt - phase[P00])
+        phase[WANDER] = max(phase[WANDER] + _WANDER_STEP * surprise, LEAST_PHASE_WANDER)
+        _settle(work, phase_change, delay_change, misses, s)
         for k in range(0, data, LANES):
-            put_complex(z, s, k, _get_pair(work, _ZR, k))
-            put(w, s, k, get(work, _W, k))
-        if (s + 1) % _GAIN_UPDATE_SYMBOLS == 0:
-            _update_gains(work)
+            put_complex(z, s, k, get_pair(work, Z, k))
+            put(w, s, k, get(work, W, k))
+        if (s + 1) % UPDATE_SYMBOLS == 0 and update_channel(work, loops[CHANNEL], paths, used):
+            front[MOVED] = 1
+    return hit
+
+
+@inlined
+def _set_pilots(work: Floats, values: Floats, data: int) -> None:
+    for p in range(len(values)):
+        work[KNOWN, data + p], work[KNOWN + 1, data + p] = values[p], 0
+        work[IS_KNOWN, data + p] = work[SENT, data + p] = abs(values[p])
 
 
 @kernel
 def _move_window(work: Floats, loops: Reals, frequencies: Floats) -> None:
     """Move the FFT window by the whole samples of the delay."""
-    step = np.rint(loops[_DELAY, _VALUE])
-    loops[_DELAY, _VALUE] -= step
-    loops[_FRONT, _SLIP] += step
+    step = np.rint(loops[DELAY, VALUE])
+    loops[DELAY, VALUE] -= step
+    loops[FRONT, SLIP] += step
     for k in range(len(frequencies)):
-        gain = complex(work[_HR, k], work[_HI, k]) * phasor(2 * np.pi * frequencies[k] * step)
-        work[_HR, k], work[_HI, k] = gain.real, gain.imag
+        turn = phasor(2 * np.pi * frequencies[k] * step)
+        for row in (GAIN, SLOPE):
+            value = complex(work[row, k], work[row + 1, k]) * turn
+            work[row, k], work[row + 1, k] = value.real, value.imag
 
 
 @inlined
-def _equalise(work: Floats, heard: Complexes, row: int, common: tuple[Any, Any]) -> None:
-    """z = y / (H·amplitude), and its precision with the channel's error counted as noise."""
-    for k in range(0, work.shape[1], LANES):
-        sent = get(work, _SENT, k)
-        gain = scaled(_get_pair(work, _HR, k), sent)
-        y = times(get_complex(heard, row, k), (lanes(common[0]), lanes(common[1])))
-        z, inverse = times_conjugate(y, gain), 1 / (norm(gain) + 1e-20)
-        _put_pair(work, _ZR, k, scaled(z, inverse))
-        put(work, _W, k, norm(gain) / (get(work, _NOISE, k) + get(work, _ERROR, k) * sent * sent))
+def _equalise(
+    work: Floats,
+    heard: Complexes,
+    row: int,
+    common: tuple[Any, Any],
+    kept: Floats,
+    symbol: int,
+    level: float,
+    error: float,
+) -> None:
+    """z = y / (H·amplitude), and its precision with the channel's error counted as noise.
 
-
-@inlined
-def _soft_level(value: Lanes, top: Lanes, sharpness: Lanes) -> Lanes:
-    """About the posterior mean of an odd level up to `top`, from the two nearest."""
-    boundary = clip(2 * floor(value * 0.5 + 0.5), top - 1)
-    return if_above(top, 0, boundary + clip(0.8 * sharpness * (value - boundary), lanes(1)), 0)
-
-
-@inlined
-def _decide(work: Floats) -> tuple[float, float, float, float, float]:
-    """Make soft decisions, and sum what the carriers say of the phase.
-
-    Returns the score and its moment, then the information and its two moments, about the centre.
+    A cell of which the share g was kept also bears 1 − g of the signal's mean `level` as noise.
     """
-    scores = tilts = informations = moments = inertias = lanes(0)
     for k in range(0, work.shape[1], LANES):
-        unit, pilot, lever = get(work, _UNIT, k), get(work, _PILOT, k), get(work, _LEVER, k)
-        top_i, top_q = _get_pair(work, _TOP_I, k)
-        z, w, known = _get_pair(work, _ZR, k), get(work, _W, k), pilot * pilot
-        twice, inverse = 2 * w / (1 + w * get(work, _BLUR, k)), 1 / unit
-        sharpness = twice * unit * unit
-        real = pilot + unit * _soft_level(z[0] * inverse, top_i, sharpness)
-        imag = unit * _soft_level(z[1] * inverse, top_q, sharpness)
-        # The share of a known symbol's information that a decision keeps: fits for BPSK and QAM.
-        rise = sharpness * sharpness * if_above(top_q, 0, sharpness * (1 / 15), 1)
-        kept = if_above(known, 0, 1, 1 - 1 / (rise + 1))
-        usable = known + if_above(top_i, 1, if_above(sharpness, _FIT_FOR_PHASE, 1, 0), top_i)
-        score, information = usable * twice * (z[1] * real - z[0] * imag), usable * twice * kept
-        scores, tilts = scores + score, tilts + score * lever
-        informations, moments = informations + information, moments + information * lever
-        inertias += information * lever * lever
-        trust = if_above(sharpness, _FIT_FOR_GAIN, 1, known)
-        _put_pair(work, _XR, k, scaled((real, imag), trust))
-    return total(scores), total(tilts), total(informations), total(moments), total(inertias)
+        sent = get(work, SENT, k)
+        noise = get(work, NOISE, k) + error * sent * sent
+        if symbol < len(kept):
+            g = get(kept, symbol, k)
+            sent, noise = sent * g, g * (noise + (1 - g) * level)
+        gain = scaled(get_pair(work, GAIN, k), sent)
+        y = times(get_complex(heard, row, k), (lanes(common[0]), lanes(common[1])))
+        put_pair(work, Z, k, scaled(times_conjugate(y, gain), 1 / (norm(gain) + 1e-20)))
+        put(work, W, k, norm(gain) / noise)
 
 
 @inlined
-def _settle(work: Floats, phase_change: float, delay_change: float) -> None:
+def _settle(
+    work: Floats, phase_change: float, delay_change: float, misses: Floats, symbol: int
+) -> None:
     """Apply the corrections to this symbol too, and add up how it misses its decisions."""
-    _delay_channel(work, delay_change)
     for k in range(0, work.shape[1], LANES):
-        turn = small_turn(get(work, _LEVER, k) * delay_change + phase_change)
-        z, x = times_conjugate(_get_pair(work, _ZR, k), turn), _get_pair(work, _XR, k)
-        miss, before = times_conjugate(minus(z, x), x), _get_pair(work, _MISS_R, k)
-        _put_pair(work, _ZR, k, z)
-        _put_pair(work, _MISS_R, k, plus(before, miss))
-        put(work, _SEEN, k, get(work, _SEEN, k) + norm(x))
-
-
-@inlined
-def _update_gains(work: Floats) -> None:
-    """One Kalman step for each carrier's gain, whose wander is inferred from all of them."""
-    counts = surprises = precisions = lanes(0)
-    for k in range(0, work.shape[1], LANES):
-        # A shared pilot may be silent just now, but was sent at reference power.
-        sent = if_above(get(work, _TOP_I, k), 0, get(work, _SENT, k) * get(work, _SENT, k), 1)
-        gain, seen = _get_pair(work, _HR, k), get(work, _SEEN, k)
-        miss, inverse = times(gain, _get_pair(work, _MISS_R, k)), 1 / (seen + 1e-20)
-        miss = scaled(miss, inverse)
-        sure = seen * sent / (get(work, _NOISE, k) + norm(gain) * get(work, _BLUR, k) * sent)
-        # From here on, the rows hold the gain's measured error and that measurement's precision.
-        _put_pair(work, _MISS_R, k, miss)
-        put(work, _SEEN, k, sure)
-        expected = sure / (1 + sure * get(work, _ERROR, k))
-        counts += if_above(sure, 0, 1, 0)
-        surprises, precisions = surprises + norm(miss) * expected, precisions + expected
-    excess = total(surprises) - total(counts) - 2.5 * np.sqrt(total(counts))
-    wander = max(excess, 0) / max(total(precisions), 1e-30)
-    for k in range(0, work.shape[1], LANES):
-        error, sure = get(work, _ERROR, k) + wander, get(work, _SEEN, k)
-        share = error * sure / (1 + error * sure)
-        gain, miss = _get_pair(work, _HR, k), _get_pair(work, _MISS_R, k)
-        _put_pair(work, _HR, k, plus(gain, scaled(miss, share)))
-        put(work, _ERROR, k, error * (1 - share))
-        _put_pair(work, _MISS_R, k, pair(0j))
-        put(work, _SEEN, k, 0)
+        tilt = get(work, LEVER, k) * delay_change
+        put_pair(work, GAIN, k, times(get_pair(work, GAIN, k), small_turn(tilt)))
+        z = times_conjugate(get_pair(work, Z, k), small_turn(tilt + phase_change))
+        x, weight = get_pair(work, DECISION, k), precision(work, k)
+        miss = minus(z, x)
+        energy = weight * norm(miss)
+        put_pair(work, Z, k, z)
+        put(misses, symbol, k, energy)
+        weight *= get(work, TRUST, k) * _OUTLIER / if_above(energy, _OUTLIER, energy, _OUTLIER)
+        added = scaled(times_conjugate(miss, x), weight)
+        put_pair(work, MISS, k, plus(get_pair(work, MISS, k), added))
+        put(work, SEEN, k, get(work, SEEN, k) + weight * norm(x))
+        put(work, SCATTER, k, get(work, SCATTER, k) + weight * norm(miss))

@@ -23,7 +23,7 @@ HEAD = np.pad(modulated(GRID, KNOWN), LEAD)
 
 
 def estimate(grid, samples, offset, known):
-    return fit(samples, offset, known, bases(grid), tables(grid))
+    return fit(samples, offset, known, np.ones((0, 0), np.float32), bases(grid), tables(grid))
 
 
 def carrier_snr(found):

@@ -1,0 +1,1 @@
+"""Taking other transmitters out of what a receiver hears: tones, narrow bursts and impulses."""

@@ -1,0 +1,105 @@
+"""Cancelling keyed carriers, such as those of meters, sensors and remote controls.
+
+Their edges splatter over many subcarriers, so excision is costly. But at the carrier's frequency
+each pulse is one complex amplitude. Optimal partitioning (Jackson et al. 2005) finds the pulses to
+the sample. They are subtracted if the burst's description then takes fewer nats.
+"""
+
+import numpy as np
+import scipy.fft
+
+from coopradio.phy.interference.stft import excess_nats, power
+from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
+from coopradio.phy.ofdm.spectrum import ramp
+
+_MOST_CARRIERS = 3
+_SHORTEST, _LONGEST = 6, 198  # samples in a pulse. A longer one is taken in parts
+_LEAST_ENERGY = 12.0  # of a pulse, in the burst's power, which chance seldom passes
+_EDGE_NATS = 3.0
+_FRAMES = (32, 256)
+
+
+def cancel_keyed(samples: Complexes, level: float) -> list[float]:
+    """Subtract the carriers in place, and return their frequencies in cycles a sample.
+
+    `level` is the power spectral density of signal and noise.
+    """
+    found: list[float] = []
+    size, cost = scipy.fft.next_fast_len(2 * len(samples)), _cost(samples, level)
+    for _ in range(_MOST_CARRIERS):
+        frequency = (int(power(scipy.fft.fft(samples, size)).argmax()) / size + 0.5) % 1 - 0.5
+        down = ramp(len(samples), frequency, 1.0)
+        amplitudes, energies = _pulses(samples * down, _LEAST_ENERGY * level)
+        if not len(energies):
+            break
+        left = samples - amplitudes * down.conj()
+        before, cost = cost, _cost(left, level)
+        if cost + np.log(energies / level).sum() + _EDGE_NATS * len(energies) > before:
+            break
+        samples[:] = left
+        found.append(frequency)
+    return found
+
+
+def _cost(samples: Complexes, level: float) -> float:
+    return min(excess_nats(samples, size, level) for size in _FRAMES) * len(samples)
+
+
+@kernel
+def _pulses(samples: Complexes, least: float) -> tuple[Complexes, Floats]:
+    """The rectangular pulses that explain the most energy beyond `least` each: the amplitude at
+    every sample, and each pulse's energy. By dynamic programming over where the last one ends."""
+    count, lengths = len(samples), np.arange(_LONGEST, _SHORTEST - 1, -1).astype(np.float32)
+    shares, gains = 1 / lengths, np.empty(len(lengths), np.float32)
+    # Sample n is at n + _LONGEST, and no pulse may start before the first.
+    sums = np.zeros((3, _LONGEST + count + 1))
+    real, imag, best = sums[0], sums[1], sums[2]
+    best[:_LONGEST], last = -1e30, np.zeros(count + 1, np.int64)
+    for end in range(1, count + 1):
+        at, better = end + _LONGEST, False
+        real[at], imag[at] = (
+            real[at - 1] + samples[end - 1].real,
+            imag[at - 1] + samples[end - 1].imag,
+        )
+        x, y, so_far, xs, ys, bests = (
+            real[at],
+            imag[at],
+            best[at - 1],
+            real[end:],
+            imag[end:],
+            best[end:],
+        )
+        for n in range(len(gains)):
+            gains[n] = ((x - xs[n]) ** 2 + (y - ys[n]) ** 2) * shares[n] + (
+                bests[n] - so_far - least
+            )
+            better |= gains[n] > 0
+        best[at] = so_far
+        if better:
+            n = _largest(gains)
+            best[at], last[end] = so_far + gains[n], _LONGEST - n
+    return _trace_back(samples, last)
+
+
+@kernel
+def _trace_back(samples: Complexes, last: Indices) -> tuple[Complexes, Floats]:
+    """`last` has the length of the pulse that ends at each place, or 0."""
+    amplitudes, energies = np.zeros_like(samples), np.empty(len(samples) // _SHORTEST, np.float32)
+    end, found = len(samples), 0
+    while end > 0:
+        length = last[end]
+        if length > 0:
+            mean = samples[end - length : end].sum() / length
+            amplitudes[end - length : end] = mean
+            energies[found], found = abs(mean) ** 2 * length, found + 1
+        end -= max(length, 1)
+    return amplitudes, energies[:found]
+
+
+@kernel
+def _largest(values: Floats) -> int:
+    """The place of the largest value, which is positive, to 16 bits. Integers vectorise."""
+    keys, most = values.view(np.int32), np.int32(0)
+    for n in range(len(keys)):
+        most = max(most, np.int32(keys[n] & ~0xFF | n))
+    return int(most & 0xFF)
