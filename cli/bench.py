@@ -99,7 +99,8 @@ def bench(
     if pipes.is_pipe(record):
         raise InputError("The bench cannot record to standard output. Name a file.")
     [form] = recordings.formats(format_, record)
-    pipes.keep_apart([input_], [output, *recordings.written(record, form)])
+    inputs = [input_, *loaded.channel.files()]
+    pipes.keep_apart(inputs, [output, *recordings.written(record, form)])
     if (input_ is None) != (output is None) or (udp_in is None) != (udp_out is None):
         raise InputError("Give --input FILE with --output FILE, or --udp-in with --udp-out.")
     if input_ and udp_in is not None:

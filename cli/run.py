@@ -107,7 +107,7 @@ def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None)
     """Returns the file's size."""
     from coopradio import blocks
 
-    pipes.keep_apart([input_], [output])
+    pipes.keep_apart([input_, *link.source.scenario.channel.files()], [output])
     with pipes.taken(input_, link.source.network.payload_bytes) as sent, pipes.given(output) as got:
         source = blocks.FileSource(link.source, sent)
         link.build(source, blocks.FileSink(link.destination, got))

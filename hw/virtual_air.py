@@ -12,7 +12,7 @@ from coopradio.hw.virtual_hearing import Hearing
 from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, VirtualPluto
 from coopradio.phy import channel
 from coopradio.phy.errors import InputError, JobError, nearest
-from coopradio.phy.nodes import DESTINATION, SOURCE, node_names
+from coopradio.phy.nodes import DESTINATION, node_names
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 
@@ -120,9 +120,10 @@ class VirtualAir:
 
     def _compile(self) -> None:
         """Load the kernels now, as a client would time out waiting for them."""
-        link = World(self._scenario).link(SOURCE, DESTINATION)
-        air = channel.Air([link], 1.0, np.random.default_rng(0))
-        air.push(0, np.ones(4 * channel.LATENCY_SAMPLES, np.complex64))
+        world = World(self._scenario)
+        air = world.air(DESTINATION)
+        for index in world.senders(DESTINATION):
+            air.push(index, np.ones(4 * channel.LATENCY_SAMPLES, np.complex64))
         air.pull()
 
     def _run(self) -> None:

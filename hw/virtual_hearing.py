@@ -50,14 +50,16 @@ class Hearing:
         """It starts to listen `since_s` after the air began."""
         self._plutos, self._own = plutos, plutos[address]
         self.rate_hz, self._carrier_hz = self._own.values[RATE], scenario.radio.carrier_hz
-        world = World(scenario.changed({"radio.sample_rate_hz": self.rate_hz}))
+        world = World(scenario.changed({"radio.sample_rate_hz": self.rate_hz}), since_s=since_s)
         self._links = [self._link(world, sender, address, rng) for sender in plutos]
         dc_db = DC_DB if scenario.channel.dc_db is None else scenario.channel.dc_db
         dc = np.sqrt(NOISE_POWER) * 10 ** (dc_db / 20) * np.exp(2j * np.pi * rng.random())
-        self._air = channel.Air(self._links, NOISE_POWER, rng, dc)
+        receiver = world.distortion(address, sending=False)
+        self._air = channel.Air(self._links, NOISE_POWER, rng, dc, receiver=receiver)
+        self._transmitters = [world.distortion(sender, sending=True) for sender in plutos]
         self._owed = [0.0] * len(plutos)
         self._cycles = [0.0] * len(plutos)
-        self._interferers = partial(world.interferers, address, since_s=since_s)
+        self._interferers = partial(world.interferers, address)
         self._tuning: tuple[float, float] | None = None
 
     def hear(self, sent: list[tuple[int, Complexes | None]], duration_s: float) -> Complexes:
@@ -73,6 +75,11 @@ class Hearing:
                 owed = self._owed[index] + duration_s * self.rate_hz * pluto.clock_rate
                 count, self._owed[index] = int(owed), owed % 1
             elif count and not pluto.values[POWERDOWN]:
+                if distort := self._transmitters[index]:
+                    if samples is None:
+                        distort(np.zeros(count, np.complex64))  # its amplifier cools meanwhile
+                    else:
+                        samples = distort(samples)
                 arriving = self._radiated(index, pluto, count, samples)
             self._air.push(index, np.zeros(count, np.complex64) if arriving is None else arriving)
         return self._air.pull()

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
-from coopradio.phy.channel import transmissions
+from coopradio.phy.channel import Playback, transmissions
 from coopradio.phy.errors import InputError, nearest
 from coopradio.phy.nodes import node_names
+from coopradio.scenario.played import played
 from coopradio.scenario.text import excerpt
 from coopradio.scenario.validation import Decibels, Section, validate
 
@@ -26,6 +28,10 @@ class _Entry(Section):
     def heard_by(self, node: int, relays: int) -> bool:
         names = node_names(relays)
         return self.receivers is None or node in (names[name] for name in self.receivers)
+
+    def centre_hz(self, rate_hz: float) -> float:
+        """Where its transmission's 0 Hz lies, from the carrier."""
+        return getattr(self, "offset_hz", 0.0)
 
     def check(self, key: str, rate_hz: float) -> None:
         """Refuse what cannot be emulated at this sample rate."""
@@ -72,8 +78,39 @@ class Impulses(_Entry):
         return transmissions.Impulses(self.length_samples, self.interval_samples, rng)
 
 
-Interferer = Tone | Fsk | Impulses
-KINDS: dict[str, type[Interferer]] = {"tone": Tone, "fsk": Fsk, "impulses": Impulses}
+class Recording(_Entry):
+    kind: Literal["recording"] = "recording"
+    file: str = ""
+    format: str | None = None
+    sample_rate_hz: float | None = Field(default=None, gt=0, le=1e12)
+    offset_hz: Offset = 0
+
+    def transmission(self, rate_hz: float, rng: np.random.Generator) -> transmissions.Transmission:
+        return self._played(rate_hz)[0]
+
+    def centre_hz(self, rate_hz: float) -> float:
+        return self._played(rate_hz)[1]
+
+    def check(self, key: str, rate_hz: float) -> None:
+        if not self.file:
+            raise InputError(f"{key} is a recording with no file. Name it in {key}.file.")
+        try:
+            self._played(rate_hz)
+        except InputError as error:
+            message = str(error).replace("--format cu8", 'format = "cu8"')
+            raise InputError(f"{key}: {message}") from None
+
+    def _played(self, rate_hz: float) -> tuple[Playback, float]:
+        return played(Path(self.file), self.format, self.sample_rate_hz, rate_hz, self.offset_hz)
+
+
+Interferer = Tone | Fsk | Impulses | Recording
+KINDS: dict[str, type[Interferer]] = {
+    "tone": Tone,
+    "fsk": Fsk,
+    "impulses": Impulses,
+    "recording": Recording,
+}
 
 
 def read_entries(given: Any) -> list[Interferer]:

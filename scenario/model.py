@@ -9,19 +9,20 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from coopradio.phy.channel import MAX_DOPPLER
+from coopradio.phy.channel import MAX_DOPPLER, TraceProfile
 from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.ofdm.acquisition import max_offset_carriers
 from coopradio.phy.ofdm.grid import Grid
 from coopradio.phy.planning import Forwarding, Network, Plan, Planner
 from coopradio.scenario import interferers
-from coopradio.scenario.channel import Channel
+from coopradio.scenario.channel import TRACE_KEYS, Channel
 from coopradio.scenario.control import Control
 from coopradio.scenario.named_files import take_in_files
 from coopradio.scenario.planners import make_planner, planner_class
 from coopradio.scenario.radio import Radio
 from coopradio.scenario.sections import Link, Waveform
+from coopradio.scenario.traces import trace_profile
 from coopradio.scenario.validation import Section, validate
 
 FORMAT_VERSION = 1
@@ -130,6 +131,13 @@ class Scenario(Section):
             )
         for number, entry in enumerate(air.interferers):
             entry.check(f"{interferers.KEY}.{number}", radio.sample_rate_hz)
+        self.trace_profiles()
+
+    def trace_profiles(self) -> list[TraceProfile]:
+        """The profiles of the SD, SR and RD links, if they follow traces."""
+        air, rate_hz = self.channel, self.radio.sample_rate_hz
+        keys = air.trace_interval_s, air.trace_bandwidth_hz, rate_hz
+        return [trace_profile(Path(name), *keys, self.waveform.grid()) for name in air.traces]
 
     def check_ideal(self) -> None:
         """Refuse a channel that is more than a gain and noise on each subcarrier."""
@@ -138,6 +146,7 @@ class Scenario(Section):
                 f"The ideal model has only a gain and noise on each subcarrier, so it cannot "
                 f"honour channel.{keys[0]}. Remove that, or sweep with --model waveform."
             )
+        self.trace_profiles()
 
     @model_validator(mode="before")
     @classmethod
@@ -185,6 +194,10 @@ def with_settings(document: Mapping[str, Any], settings: Mapping[str, Any]) -> d
             planner_class(old.get("name", "fixed")),
         )
         for key in former.__dataclass_fields__.keys() - kind.__dataclass_fields__.keys():
+            old.pop(key, None)
+    profile = str(settings.get("channel.profile", "trace")).strip().lower()
+    if profile != "trace" and isinstance(old := result.get("channel"), dict):
+        for key in TRACE_KEYS:
             old.pop(key, None)
     in_entries = {}
     for path, value in settings.items():

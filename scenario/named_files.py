@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from coopradio.phy.errors import InputError
 from coopradio.scenario.taps import read_taps
 
 
@@ -21,3 +22,23 @@ def take_in_files(document: dict[str, Any], folder: Path) -> None:
         channel["taps"] = [(value.real, value.imag) for value in values.tolist()]
         if delays_s is not None:
             channel["tap_delays_ns"] = (delays_s * 1e9).tolist()
+    if not isinstance(channel, dict):
+        return
+    if isinstance(trace := channel.get("trace"), list | tuple):
+        channel["trace"] = [_absolute(each, folder) for each in trace]
+    elif trace is not None:
+        channel["trace"] = _absolute(trace, folder)
+    entries = channel.get("interferers")
+    for entry in entries if isinstance(entries, list | tuple) else [entries]:
+        if isinstance(entry, dict) and "file" in entry:
+            entry["file"] = _absolute(entry["file"], folder)
+
+
+def _absolute(name: Any, folder: Path) -> Any:
+    """Links are not followed, since the ending of a name says what the file holds."""
+    if not name or not isinstance(name, str | Path):
+        return name
+    if not str(name).isprintable():
+        raise InputError(f"The file name {name!r:.80} has a control character. Write / for \\.")
+    path = Path(name).expanduser() if str(name).startswith("~/") else name
+    return str((folder / path).absolute())

@@ -62,9 +62,8 @@ def _module(place: str) -> ModuleType:
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
     except Exception as error:
-        raise InputError(
-            f"planner.name: cannot load {place}: {type(error).__name__}: {error}"
-        ) from None
+        cause = f"{type(error).__name__}: {error}".rstrip(": .")
+        raise InputError(f"planner.name: cannot load {place}: {cause}.") from None
     return module
 
 

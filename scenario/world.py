@@ -15,6 +15,7 @@ from coopradio.phy.link.station import Station
 from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.scenario import cell
+from coopradio.scenario.front_ends import front_end
 from coopradio.scenario.model import Scenario
 
 NOISE_POWER = 1e-5
@@ -22,14 +23,20 @@ NOISE_POWER = 1e-5
 
 # Each use of randomness has its own stream, so that changing one setting leaves the rest alone.
 _CLOCK, _FADING, _PATH, _NOISE, _PLACE, _INTERFERER, _INTERFERER_PATH = range(7)
+_TRACE, _TRANSMITTER, _RECEIVER = range(7, 10)
 _LATEST_START = 2**36  # samples into a transmission
 
 
 class World:
-    """Nodes go by their addresses. Each `trial` is an independent draw."""
+    """Nodes go by their addresses. Each `trial` is an independent draw.
 
-    def __init__(self, scenario: Scenario, trial: int = 0) -> None:
+    At its first sample, the traces and interferers have been running for `since_s`.
+    """
+
+    def __init__(self, scenario: Scenario, trial: int = 0, since_s: float = 0) -> None:
+        self._since_samples = round(since_s * scenario.radio.sample_rate_hz)
         self._scenario, self._settings, self._trial = scenario, scenario.channel, trial
+        self._traces = scenario.trace_profiles()
         self.profile = self._profile(self._settings.paths)
 
     def senders(self, receiver: int) -> range:
@@ -55,6 +62,8 @@ class World:
 
     def profile_of(self, sender: int, receiver: int) -> channel.Profile:
         """A link's profile. `profile` is the direct link's."""
+        if self._traces:
+            return self._traces[_kind_of_link(sender, receiver)]
         paths, node = self._settings.relay_paths, max(sender, receiver)
         return self.profile if paths is None or node == SOURCE else self._profile(paths[node - 1])
 
@@ -65,11 +74,9 @@ class World:
     def link(self, sender: int, receiver: int) -> channel.Link:
         radio, settings = self._scenario.radio, self._settings
         ratio = self.clock_rate(sender) / self.clock_rate(receiver)
-        doppler = settings.doppler_hz / radio.sample_rate_hz
         delay, turns = self._rng(_PATH, sender, receiver).random(2)
-        profile = self.profile_of(sender, receiver)
         return channel.Link(
-            channel.Fading(profile, doppler, self._rng(_FADING, sender, receiver)),
+            self._fading(sender, receiver),
             gain=self.gain(self.snr(sender, receiver)),
             delay_samples=delay * settings.delay_samples,
             offset=(ratio - 1) * radio.carrier_hz / radio.sample_rate_hz,
@@ -88,12 +95,22 @@ class World:
         dc = 0j if dc_db is None else _above_noise(dc_db) * np.exp(2j * np.pi * rng.random())
         links = [self.link(sender, receiver) for sender in self.senders(receiver)]
         clip_level = None if clip_db is None else _above_noise(clip_db)
-        return channel.Air(links, NOISE_POWER, rng, dc, clip_level, self.interferers(receiver))
+        transmitters = [self.distortion(sender, True) for sender in self.senders(receiver)]
+        rough = self.interferers(receiver), transmitters, self.distortion(receiver, False)
+        return channel.Air(links, NOISE_POWER, rng, dc, clip_level, *rough)
+
+    def distortion(self, node: int, sending: bool) -> channel.Distortion | None:
+        """What a node's front end does to a stream, if anything. All who listen hear the same."""
+        if not self._settings.waveform_keys:
+            return None
+        rng = self._rng(_TRANSMITTER if sending else _RECEIVER, node)
+        front = front_end(self._settings, self._scenario.radio, sending, rng)
+        return None if front.ideal else channel.Distortion(front, rng, sending)
 
     def interferers(
-        self, receiver: int, tuned_hz: float | None = None, edge: float = 0.5, since_s: float = 0
+        self, receiver: int, tuned_hz: float | None = None, edge: float = 0.5
     ) -> list[channel.Interferer]:
-        """What reaches a receiver whose first sample comes `since_s` after the world began.
+        """What reaches a receiver from other users of the band.
 
         It is tuned to the scenario's carrier unless told otherwise, and passes ±`edge` of its rate.
         """
@@ -103,8 +120,8 @@ class World:
             if not entry.heard_by(receiver, self._scenario.link.relays):
                 continue
             rng, ratio = self._rng(_INTERFERER, number), 1 / self.clock_rate(receiver)
-            start = int(rng.integers(_LATEST_START)) + round(since_s * radio.sample_rate_hz)
-            frequency_hz = radio.carrier_hz + getattr(entry, "offset_hz", 0)
+            start = int(rng.integers(_LATEST_START)) + self._since_samples
+            frequency_hz = radio.carrier_hz + entry.centre_hz(radio.sample_rate_hz)
             interferer = channel.Interferer(
                 entry.transmission(radio.sample_rate_hz, rng),
                 gain=_above_noise(entry.snr_db),
@@ -153,6 +170,20 @@ class World:
             sd, sr, rd = (at_one * length**-settings.path_loss_exponent for length in lengths)
         return np.broadcast_to(sd, count), np.broadcast_to(sr, shape), np.broadcast_to(rd, shape)
 
+    def _fading(self, sender: int, receiver: int) -> channel.Fading | channel.Replay:
+        profile, settings = self.profile_of(sender, receiver), self._settings
+        if not isinstance(profile, channel.TraceProfile):
+            doppler = settings.doppler_hz / self._scenario.radio.sample_rate_hz
+            return channel.Fading(profile, doppler, self._rng(_FADING, sender, receiver))
+        # Links that share a file lie evenly apart in it. Files recorded together stay in step.
+        links, file = [(SOURCE, DESTINATION)], settings.traces[_kind_of_link(sender, receiver)]
+        for relay in range(1, self._scenario.link.relays + 1):
+            links += [(SOURCE, relay), (relay, DESTINATION)]
+        sharing = [each for each in links if settings.traces[_kind_of_link(*each)] == file]
+        place = sharing.index((sender, receiver)) / len(sharing)
+        place += self._since_samples / (profile.step_samples * len(profile.rows))
+        return channel.Replay(profile, self._rng(_TRACE).random() + place)
+
     def _profile(self, paths: int) -> channel.Profile:
         settings, rate_hz = self._settings, self._scenario.radio.sample_rate_hz
         match settings.profile:
@@ -166,6 +197,8 @@ class World:
                 return channel.uniform(paths)
             case "exponential":
                 return channel.exponential(paths, settings.decay_samples)
+            case "trace":
+                return self._traces[0]
             case "taps":
                 values = [complex(*tap) if isinstance(tap, tuple) else tap for tap in settings.taps]
                 delays_ns = settings.tap_delays_ns
@@ -174,6 +207,11 @@ class World:
     def _rng(self, use: int, *nodes: int) -> np.random.Generator:
         key = (self._trial, use, *(node - DESTINATION for node in nodes))
         return np.random.default_rng(np.random.SeedSequence(self._scenario.seed, spawn_key=key))
+
+
+def _kind_of_link(sender: int, receiver: int) -> int:
+    """0 for SD, 1 for SR and 2 for RD."""
+    return 2 if sender != SOURCE else int(receiver != DESTINATION)
 
 
 def _above_noise(decibels: float) -> float:

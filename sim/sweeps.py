@@ -17,6 +17,7 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.files import make_folder
 from coopradio.phy.planning import PLANNERS
 from coopradio.scenario import Scenario, load
+from coopradio.scenario.stamps import digests
 from coopradio.sim import driver
 from coopradio.sim.axes import MAX_POINTS
 from coopradio.sim.experiment import Experiment, Model, Stop
@@ -100,6 +101,7 @@ def sweep(
         **options,
         "confidence": CONFIDENCE,
         "planner_sha256": _own_planners(experiments),
+        "channel_sha256": digests(f for each in experiments for f in each.scenario.channel.files()),
     }
     with ExitStack() as stack:
         resumed: dict[str, Any] = {}

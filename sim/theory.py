@@ -90,7 +90,7 @@ def error_rates(scenario: Scenario) -> dict[str, float]:
         return {}
     if not (flat or (fading and not plan.spread)):
         return {}
-    if _shadowed(world) or scenario.channel.waveform_keys:
+    if _shadowed(world) or scenario.channel.waveform_keys or scenario.channel.traces:
         return {}
     bits, source = int(plan.bits[0]), plan.power[0] * grid.carrier_gain
     branches, first_hops = [source * world.snr(SOURCE, DESTINATION)], []

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopradio.phy.channel.front_end import Distortion
 from coopradio.phy.channel.interferers import Interference, Interferer
 from coopradio.phy.channel.interpolation import TAPS
 from coopradio.phy.channel.noise import add_noise
@@ -27,8 +28,9 @@ LATENCY_SAMPLES = BLOCK_SAMPLES + TAPS
 class Air:
     """y = clip(Σ links + Σ interferers + w + dc), where w ~ CN(0, noise_power). I and Q clip apart.
 
-    Transmitter `index` feeds `links[index]`. The output is the same, bit for bit, however pushes
-    and pulls are chunked, provided that nothing else draws from `rng`. It takes no lock.
+    Transmitter `index` feeds `links[index]`, through `transmitters[index]` if there are any. The
+    `receiver` distorts all but the DC. The output is the same, bit for bit, however pushes and
+    pulls are chunked, provided that nothing else draws from `rng`. It takes no lock.
 
     >>> from coopradio.phy.channel import Fading, awgn
     >>> rng = np.random.default_rng(1)
@@ -46,6 +48,8 @@ class Air:
         dc: complex = 0,
         clip_level: float | None = None,
         interferers: Sequence[Interferer] = (),
+        transmitters: Sequence[Distortion | None] = (),
+        receiver: Distortion | None = None,
     ) -> None:
         if not links:
             raise InputError("The receiver has no link to keep time by. Give one, even of gain 0.")
@@ -56,6 +60,7 @@ class Air:
         if clip_level is not None and not clip_level > 0:
             raise InputError(f"The clip level is {clip_level:g}. Give a positive level, or none.")
         self._streams = [_Stream(Propagation(link)) for link in links]
+        self._transmitters, self._receiver = dict(enumerate(transmitters)), receiver
         self._noise_power = noise_power
         self._rng = rng
         self._dc = np.complex64(dc)
@@ -66,7 +71,9 @@ class Air:
 
     def push(self, index: int, samples: Complexes) -> None:
         """Take a copy of more of a transmitter's continuous stream."""
-        self._stream(index).append(as_stream(samples))
+        stream, samples = self._stream(index), as_stream(samples)
+        distort = self._transmitters.get(index)
+        stream.append(distort(samples) if distort else samples)
 
     def pull(self, limit: int | None = None) -> Complexes:
         """All the receiver samples that can be computed now, or the first `limit` of them."""
@@ -76,6 +83,8 @@ class Air:
         count = min(s.propagation.outputs_ready(s.pushed) for s in self._streams) - self._pulled
         out = self._arriving(count if limit is None else min(count, limit))
         self._pulled += len(out)
+        if self._receiver:
+            out = self._receiver(out)
         if self._dc:
             out += self._dc
         if self._clip_level is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from coopradio.phy.channel.fading import Fading
 from coopradio.phy.channel.interpolation import TAPS
 from coopradio.phy.channel.profiles import Gains, taps
-from coopradio.phy.channel.propagation import Link, Propagation
+from coopradio.phy.channel.propagation import Link, Propagation, whole_blocks
 from coopradio.phy.channel.transmissions import TILE_SAMPLES, Transmission
 from coopradio.phy.kernel import Complexes
 
@@ -37,6 +37,18 @@ class Interferer:
     def audible(self) -> bool:
         """Whether any of it falls in the receiver's band."""
         return abs(self.offset) - self.transmission.half_width <= self.edge
+
+    def samples(self, count: int) -> Complexes:
+        """What it adds to the receiver's first `count` samples.
+
+        >>> from coopradio.phy.channel import Tone
+        >>> Interferer(Tone(), gain=2, offset=0.5).samples(3).real.tolist()
+        [2.0, -2.0, 2.0]
+        """
+        out = np.zeros(whole_blocks(count), np.complex64)
+        if self.audible:
+            Interference(self).add_to(out, 0)
+        return out[:count]
 
 
 class Interference:

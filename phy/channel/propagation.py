@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from coopradio.phy.channel.fading import Fading
 from coopradio.phy.channel.interpolation import BAND_EDGE, REACH_SAMPLES, TAPS, path_filters
 from coopradio.phy.channel.profiles import MAX_DELAY_SAMPLES
+from coopradio.phy.channel.trace import Replay
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, kernel
 
@@ -38,7 +39,7 @@ class Link:
     `clock_ratio` is transmitter samples for each receiver sample.
     """
 
-    fading: Fading
+    fading: Fading | Replay
     gain: float
     delay_samples: float = 0.0
     offset: float = 0.0

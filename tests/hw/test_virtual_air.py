@@ -8,14 +8,14 @@ import adi
 import numpy as np
 import pytest
 from radio_rig import PATIENCE_S, Ear, scenario, until
-from rig import payloads, receive, relay, send
+from rig import overheard, payloads, receive, relay, send
 
 from coopradio.hw.checkup import check_radio
 from coopradio.hw.loopback import Probe
 from coopradio.hw.radio import open_radio
 from coopradio.hw.virtual_air import VirtualAir
 from coopradio.hw.virtual_hearing import LEAKAGE_DB, SELF_SNR_DB, Hearing
-from coopradio.hw.virtual_pluto import RX_LO, VirtualPluto
+from coopradio.hw.virtual_pluto import POWERDOWN, RX_LO, TX_GAIN, TX_LO, VirtualPluto
 from coopradio.phy.errors import InputError
 from coopradio.scenario.world import NOISE_POWER, World
 
@@ -238,3 +238,23 @@ def test_an_interferer_goes_on_while_no_stream_is_open():
 
     assert on(0).any()
     assert np.array_equal(on(0)[12_345:], on(0.012345)[:-12_345])
+
+
+def test_a_virtual_pluto_hears_traces_and_front_ends_as_the_emulated_air_does(tmp_path):
+    time_s, hz = np.arange(100) / 1e3, np.arange(-8, 9) * 312.5e3
+    csi = np.outer(1.2 + np.sin(20 * np.pi * time_s), np.ones(17, complex))
+    np.savez(tmp_path / "x.npz", csi=csi, time_s=time_s, frequency_hz=hz)
+    keys = {"profile": "trace", "trace": str(tmp_path / "x.npz"), "sd_snr_db": 80}
+    keys |= {"front_end": "b210", "phase_noise_deg": 5, "backoff_db": 2, "settling_samples": 300}
+    setup = scenario(link__relays=0, channel=keys)
+    plutos = {at: VirtualPluto(1e6, 1, Condition()) for at in (0, -1)}
+    for at, each in plutos.items():
+        each.values |= {RX_LO: 915e6, TX_LO: 915e6, TX_GAIN: -20, POWERDOWN: -at}
+    hearing = Hearing(setup, plutos, -1, np.random.default_rng(0), 0)
+    burst = 0.1 * np.exp(0.3j * np.arange(20_000)).astype(np.complex64)
+    steps = [hearing.hear([(20_000, x), (20_000, None)], 0.02) for x in (burst, None, burst)]
+    ours = np.concatenate(steps)
+    emulated = overheard(setup, len(ours), sent=np.r_[burst, 0 * burst, burst])
+    # What differs is the Pluto's carrier leakage.
+    leaks = [slice(0, 20_000), slice(40_000, None)]
+    assert all(np.std(ours[n] - emulated[n]) < 0.025 * np.std(emulated[n]) for n in leaks)
