@@ -72,12 +72,17 @@ class RecordingSource(Block):
 
     @property
     def advice(self) -> str:
-        """If no header was found in it: what may have been assumed wrongly."""
-        reader, options = self._reader, []
-        options += ["--format"] if not self.samples else []
+        """If frames are lost: what may have been assumed wrongly."""
+        reader = self._reader
+        if reader.saturated:
+            return (
+                f" Most of {reader.name} lies near full scale. Either the receiver clipped, or the "
+                "format is wrong: rtl_sdr writes unsigned cu8, and hackrf_transfer signed cs8."
+            )
+        options = ["--format"] if not self.samples else []
         options += ["--rx-rate-hz"] if reader.recorded_rate_hz is None else []
         options += ["--rx-centre-hz"] if reader.centre_hz is None else []
-        if not reader.searching or not options:
+        if not (options and reader.searching):
             return ""
         return (
             f" Check too how {reader.name} was recorded. What it does not state is taken to be as "
@@ -86,7 +91,9 @@ class RecordingSource(Block):
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         reader, node = self._reader, self._node
-        while not (reader.ended or node.stopping or self._failed()):
+        while not (reader.ended or self._failed()):
+            if node.stopping:
+                reader.stop()
             samples = reader.read_some(outputs[0])
             _tell(reader.notes)
             if len(samples):
@@ -106,10 +113,8 @@ class RecordingSource(Block):
         if reader.mistuned and reader.searching:
             raise InputError(reader.mistuned)
         # A destination's file has a CRC of its own, but a relay's recording would pass for whole.
-        if reader.cut_short and self._node.role == "relay":
+        if reader.cut_short and self._node.role == "relay" and not self._node.stopping:
             raise InputError(f"{reader.cut_short} Check what writes it, and its format.")
-        if reader.mistuned:
-            _tell([f"{reader.name} is not tuned to radio.carrier_hz, but holds bursts as it is."])
         _tell([reader.cut_short] if reader.cut_short else [])
 
 

@@ -67,10 +67,12 @@ class Bench:
 def bench(
     scenario: options.ScenarioName,
     input_: Annotated[
-        Path | None, typer.Option("--input", metavar="FILE", help="The file to send.")
+        Path | None,
+        typer.Option("--input", metavar="FILE", help="The file to send, or - for a pipe."),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where the destination writes it.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Where the destination writes it, or - for a pipe."),
     ] = None,
     udp_in: Annotated[
         str | None, typer.Option(metavar="[HOST:]PORT", help="Where the source takes datagrams.")
@@ -97,7 +99,7 @@ def bench(
     pipes.claim(output, record)
     loaded = options.begin(scenario, settings, as_json)
     if pipes.is_pipe(record):
-        raise InputError("The bench cannot record to standard output. Name a file.")
+        raise InputError("The bench cannot record to a pipe. Name a file.")
     [form] = recordings.formats(format_, record)
     inputs = [input_, *loaded.channel.files()]
     pipes.keep_apart(inputs, [output, *recordings.written(record, form)])

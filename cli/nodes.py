@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 
 from coopradio.cli import console, options, pipes, recordings, serving
 from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.pipes import output_name
 
 if TYPE_CHECKING:
     from coopradio.blocks import Flowgraph, Node, RecordingSource
@@ -108,12 +110,16 @@ def relay(
     if radio is not None:
         _on_air(node, radio, record, status_s, form).relay()
     else:
-        graph = blocks.Flowgraph()
+        # The sink first: what reads a named pipe should not have to wait for our input.
+        graph, sink = blocks.Flowgraph(), blocks.RecordingSink(node, tx, format=form)
         heard = blocks.RecordingSource(node, rx, rx_form, rx_rate_hz, rx_centre_hz)
-        graph.chain(graph.add_relay(node, heard), blocks.RecordingSink(node, tx, format=form))
-        _listen(graph, heard, chunk)
+        graph.chain(graph.add_relay(node, heard), sink)
+        interrupted = _listen(graph, node, heard, chunk)
         advice = heard.advice
         _print(node)
+        if interrupted:
+            console.note(f"Interrupted, so {output_name(tx)} holds only what was sent by then.")
+            raise KeyboardInterrupt
     if not node.counters["bursts_forwarded"]:
         console.note(f"Nothing was forwarded. {_diagnose(node, advice)}")
 
@@ -152,8 +158,8 @@ def destination(
     [form] = recordings.formats(format_, rx or record)
     blocks = _blocks(recordings.read(rx, form), [output, *recordings.written(record, form)])
     node = blocks.Node(loaded, "destination", 0, controller, radio is not None or rx_on_air, keys)
-    heard: Any = blocks.RecordingSource(node, rx, form, rx_rate_hz, rx_centre_hz) if rx else None
     with pipes.given(output) as file:
+        heard: Any = rx and blocks.RecordingSource(node, rx, form, rx_rate_hz, rx_centre_hz)
         sink = blocks.FileSink(node, file) if file else blocks.UdpSink(node, udp)
         if radio is not None:
             _on_air(node, radio, record, status_s, form).destination(sink)
@@ -169,17 +175,10 @@ def _receive(node: "Node", heard: "RecordingSource", sink: Any, chunk: int | Non
     from coopradio import blocks
 
     file = sink.assembler if isinstance(sink, blocks.FileSink) else None
-    graph, status, wanted_at = blocks.Flowgraph(), file.status if file else dict, time.monotonic()
-
-    def leave_an_endless_pipe() -> None:
-        nonlocal wanted_at
-        if heard.samples or not (file and file.whole):
-            wanted_at = time.monotonic()
-        node.stopping = time.monotonic() - wanted_at > _LINGER_S
-
+    graph, status = blocks.Flowgraph(), file.status if file else dict
     graph.add_destination(node, heard, sink)
     try:
-        _listen(graph, heard, chunk, leave_an_endless_pipe)
+        _listen(graph, node, heard, chunk, lambda: bool(file and file.whole))
     except blocks.IncompleteError as error:
         _print(node, **status())
         raise JobError(f"{error} {_diagnose(node, heard.advice)}") from None
@@ -230,21 +229,32 @@ def _on_air(
 
 def _listen(
     graph: "Flowgraph",
+    node: "Node",
     heard: "RecordingSource",
     chunk: int | None,
-    watch: Callable[[], None] = lambda: None,
-) -> None:
+    satisfied: Callable[[], bool] = lambda: False,
+) -> bool:
+    """Returns whether a signal ended it. That is how a radio's pipe ends, so nothing is lost."""
     from coopradio.cli import interferers
 
-    assert heard.node is not None
-    interferers.watch(heard.node)
-    with console.progress("Receiving", heard.samples or None) as show:
+    interferers.watch(node)
+    piped, wanted_at = not heard.samples, time.monotonic()
+    with ExitStack() as stack:
+        show = stack.enter_context(console.progress("Receiving", heard.samples or None))
+        stop = stack.enter_context(serving.stop_requests()) if piped else []
 
         def tick() -> None:
+            nonlocal wanted_at
             show(heard.samples_read)
-            watch()
+            if not (stop or (piped and satisfied())):
+                wanted_at = time.monotonic()
+            waited_s = time.monotonic() - wanted_at
+            node.stopping = bool(stop) or waited_s > _LINGER_S
+            if stop and waited_s > 2 * _LINGER_S:
+                raise KeyboardInterrupt  # its own output may be stuck
 
         graph.execute(tick, chunk)
+    return bool(stop)
 
 
 def _diagnose(node: "Node", more: str) -> str:

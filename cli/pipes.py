@@ -1,4 +1,4 @@
-"""`-` as --input and --output. Both go by way of a temporary file.
+"""Pipes as --input and --output. Both go by way of a temporary file.
 
 A file's first frame already holds its length and CRC, and nothing may leave until that CRC holds.
 """
@@ -14,7 +14,14 @@ from typing import TextIO, TypeVar
 
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, JobError
-from coopradio.phy.pipes import PipeReader, claim_output, is_pipe, write_output
+from coopradio.phy.pipes import (
+    PipeReader,
+    PipeWriter,
+    claim_output,
+    input_name,
+    is_pipe,
+    is_standard,
+)
 
 _BLOCK_BYTES = 2**20
 _File = TypeVar("_File", Path, Path | None)
@@ -22,7 +29,7 @@ _File = TypeVar("_File", Path, Path | None)
 
 def claim(*outputs: Path | None) -> None:
     """If one of these is `-`, send all else to standard error. Call it before `options.begin`."""
-    if count := sum(map(is_pipe, outputs)):
+    if count := sum(map(is_standard, outputs)):
         claim_output()
     if count > 1:
         raise InputError("Only one output can be standard output. Name a file for the other.")
@@ -30,41 +37,37 @@ def claim(*outputs: Path | None) -> None:
 
 def message_stream(arguments: list[str]) -> TextIO:
     """Where messages go, for a command line that could not be parsed."""
-    piped = re.search(r"--(tx|output|record)[ =]-( |$)", " ".join(arguments))
+    piped = re.search(r"--(tx|output|record)[ =](-|/dev/stdout)( |$)", " ".join(arguments))
     return sys.stderr if piped else sys.stdout
 
 
 def keep_apart(inputs: list[Path | None], outputs: list[Path | None]) -> None:
     """Refuse to write over an input, even one that the shell opened, or to write a file twice."""
     files = [path for path in outputs if path and not is_pipe(path)]
-    options.keep_apart([Path("/dev/stdin") if is_pipe(p) else p for p in inputs if p], files)
+    options.keep_apart([Path("/dev/stdin") if is_standard(p) else p for p in inputs if p], files)
     if len({path.resolve() for path in files}) < len(files):
         raise InputError("--output and --record name the same file. Give each its own.")
 
 
-def named(output: Path | None) -> str:
-    return "standard output" if is_pipe(output) else str(output)
-
-
 @contextmanager
 def taken(input_: _File, payload_bytes: int) -> Iterator[_File]:
-    """The file to send: this one or, for `-`, a copy of standard input."""
-    if not is_pipe(input_):
+    """The file to send: this one or, for a pipe, a copy of all that it holds."""
+    if input_ is None or not is_pipe(input_):
         yield input_
         return
     from coopradio.control.transfer import MAX_SEGMENTS
 
-    if os.isatty(0):
+    if is_standard(input_) and os.isatty(0):
         console.note("Reading standard input. Ctrl-D ends it.")
-    with _stand_in("standard input") as path:
+    with _stand_in(name := input_name(input_)) as path:
         try:
-            with closing(PipeReader(os.dup(0))) as pipe, path.open("wb") as file:
+            with closing(PipeReader(input_)) as pipe, path.open("wb") as file:
                 # Past the limit, the file is refused as any other is.
                 while file.tell() <= MAX_SEGMENTS * payload_bytes and not pipe.ended:
                     file.write(pipe.read(_BLOCK_BYTES))
         except OSError as error:
             raise InputError(
-                f"Cannot copy standard input to {path.parent.parent}: {error.strerror}. "
+                f"Cannot copy {name} to {path.parent.parent}: {error.strerror}. "
                 "Name a file to send, or set TMPDIR to a folder with room."
             ) from None
         yield path
@@ -72,11 +75,11 @@ def taken(input_: _File, payload_bytes: int) -> Iterator[_File]:
 
 @contextmanager
 def given(output: _File) -> Iterator[_File]:
-    """The file to receive: this one or, for `-`, one that is passed on once it has appeared."""
-    if not is_pipe(output):
+    """The file to receive: this one or, for a pipe, one that is passed on once it has appeared."""
+    if output is None or not is_pipe(output):
         yield output
         return
-    with _stand_in("standard output") as path:
+    with closing(PipeWriter(output)) as pipe, _stand_in(pipe.name) as path:
         try:
             yield path
         finally:
@@ -84,7 +87,7 @@ def given(output: _File) -> Iterator[_File]:
             if path.exists():
                 with path.open("rb") as file:
                     while block := file.read(_BLOCK_BYTES):
-                        write_output(block)
+                        pipe.write(block)
 
 
 @contextmanager

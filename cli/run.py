@@ -8,6 +8,7 @@ import typer
 from coopradio.cli import console, options, pipes
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import make_folder
+from coopradio.phy.pipes import output_name
 
 if TYPE_CHECKING:
     from coopradio.blocks import Emulation
@@ -20,10 +21,15 @@ def run(
     scenario: options.ScenarioName,
     input_: Annotated[
         Path | None,
-        typer.Option("--input", metavar="FILE", help="A file to send until it has arrived whole."),
+        typer.Option(
+            "--input",
+            metavar="FILE",
+            help="A file, or - for a pipe, to send until it has arrived whole.",
+        ),
     ] = None,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Where the destination writes it.")
+        Path | None,
+        typer.Option(metavar="FILE", help="Where the destination writes it, or - for a pipe."),
     ] = None,
     frames: Annotated[
         int | None,
@@ -141,7 +147,7 @@ def _baselines(scenario: "Scenario", summary: dict[str, Any]) -> dict[str, Any]:
 
 def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> None:
     if "bytes" in summary:
-        print(f"{summary['bytes']:,} bytes arrived whole in {pipes.named(output)}.")
+        print(f"{summary['bytes']:,} bytes arrived whole in {output_name(output)}.")
     print(
         f"Frames sent: {summary['frames_sent']}, of them again: {summary['frames_resent']}. "
         f"Plans used: {summary['plans_used']}."

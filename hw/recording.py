@@ -1,4 +1,4 @@
-"""Recordings: raw little-endian complex64 if the name ends in .cf32, and otherwise SigMF.
+"""Recordings: bare samples or WAV if the name's ending says so, and otherwise SigMF.
 
 `x`, `x.sigmf-meta` and `x.sigmf-data` all name one pair of files. `x.sigmf` names an archive or,
 when reading and there is none, the pair.

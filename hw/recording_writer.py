@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import PendingFile
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.pipes import claim_output, is_pipe, refuse_terminal, widen, write_output
+from coopradio.phy.pipes import PipeWriter, is_pipe, output_name
 from coopradio.scenario.recording import sdriq, sigmf_archive, wav
 from coopradio.scenario.recording.layout import RAW, Layout
 from coopradio.scenario.recording.names import (
@@ -20,6 +21,7 @@ from coopradio.scenario.recording.names import (
     format_by_ending,
     format_of,
     is_archive,
+    is_compressed,
     pair,
     tuning_in_name,
 )
@@ -30,10 +32,11 @@ MAX_ANNOTATIONS = 100_000
 
 _LAYOUTS = RAW | {"wav": wav.WRITTEN, "sdriq": sdriq.WRITTEN, "sigmf": Layout()}
 _HEADERS = {"wav": wav.header, "sdriq": sdriq.header}
+_SAMPLE_ENDINGS = r"\.(bin|raw|iq|data?|npy|mat|c?[fsu]\d+)"
 
 
 class RecordingWriter:
-    """A recording, or standard output for "-". Until `commit`, any older one is untouched.
+    """A recording, or a pipe such as "-". Until `commit`, any older one is untouched.
 
     format  what a pipe or an unknown ending is to hold, such as "cu8"
 
@@ -50,8 +53,7 @@ class RecordingWriter:
         *,
         format: str | None = None,
     ) -> None:
-        self._path, self._piped = Path(path), is_pipe(path)
-        self.name = "standard output" if self._piped else str(path)
+        self._path, self.name = Path(path), output_name(path)
         self.format = format_of(self._path, format)
         self.layout = _LAYOUTS[self.format]
         self._raw, self._packed = self.format != "sigmf", is_archive(self._path)
@@ -70,18 +72,15 @@ class RecordingWriter:
         """Asked now and then while a pipe is full."""
 
         self._unsent = self._header(None)
-        if self._piped:
-            refuse_terminal(claim_output(), self.name)
-            widen(claim_output())
+        self._pipe = PipeWriter(path) if is_pipe(path) else None
+        if self._pipe:
+            self._pipe.refuse_terminal()
             return
         if str(path).endswith(os.sep) or (exists(self._path) and self._path.is_dir()):
             raise InputError(f"{path} is a folder. Name a recording in it.")
-        if self._path.suffix.lower() in (".gz", ".xz", ".zip") and format_by_ending(
-            Path(self._path.stem)
-        ):
-            raise InputError(
-                f"Cannot write {path} compressed. End its name in {Path(self._path.stem).suffix}."
-            )
+        if is_compressed(self._path) and (format or format_by_ending(Path(self._path.stem))):
+            plain = Path(self._path.stem).suffix or f".{self.format}"
+            raise InputError(f"Cannot write {path} compressed. End its name in {plain}.")
         # Data first: metadata then never appears without its samples.
         targets = [self._path] if self._raw or self._packed else pair(self._path)[::-1]
         try:
@@ -97,10 +96,10 @@ class RecordingWriter:
     def write(self, samples: Complexes) -> None:
         data, clipped = self.layout.encode(samples)
         with self._guarded():
-            if not self._piped:
+            if not self._pipe:
                 self._file.write(data.data)
             elif data.size:
-                write_output(self._unsent + data.tobytes(), self.give_up)
+                self._pipe.write(self._unsent + data.tobytes(), self.give_up)
                 self._unsent = b""
         if not self._raw:
             self._digest.update(data.data)
@@ -125,9 +124,11 @@ class RecordingWriter:
     def commit(self) -> None:
         with self._guarded():
             self._closed = True
-            if self._piped:
-                return
             size = self.samples * self.layout.sample_bytes
+            if self._pipe:
+                self._pipe.rewrite_start(self._header(size))
+                self._pipe.close()
+                return
             if self._packed:
                 sigmf_archive.finish(self._file, self._path.stem, size, self._metadata())
             elif self._raw:
@@ -146,9 +147,8 @@ class RecordingWriter:
     def discard(self) -> None:
         """Leave nothing behind. After `commit` or a failure, this does nothing."""
         self._closed = True
-        if not self._piped:
-            with suppress(OSError):
-                self._file.close()
+        with suppress(OSError):
+            (self._pipe or self._file).close()
         self._remove()
 
     def _header(self, size: int | None) -> bytes:
@@ -158,7 +158,13 @@ class RecordingWriter:
         return header(self._rate_hz, self._carrier_hz, size) if header else b""
 
     def _misnamed(self) -> list[str]:
-        """A raw file is read back by what its name says."""
+        """What the name leads one to expect, and the recording will not be."""
+        if self.format == "sigmf" and re.fullmatch(_SAMPLE_ENDINGS, self._path.suffix.lower()):
+            return [
+                f"The ending of {self._path.name} names no format that coopradio writes, so it is "
+                f"SigMF, in {pair(self._path)[1].name}. For bare samples, give a format such as "
+                "--format cs16."
+            ]
         true = {"centre": self._carrier_hz, "sample rate": self._rate_hz}
         return [
             f"The name {self._path.name} states a {what} of {named:.10g} Hz, but it is written "

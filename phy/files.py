@@ -17,6 +17,7 @@ class PendingFile:
     """
 
     def __init__(self, target: Path | str) -> None:
+        _refuse_dash(target)
         self.target = Path(os.path.realpath(target))
         if self.target.exists() and not self.target.is_file():
             raise InputError(f"{target} is a folder or a device. Name a file to write.")
@@ -51,6 +52,7 @@ def atomic(target: Path | str) -> Iterator[Path]:
 
 def make_folder(path: Path | str) -> Path:
     """Make a folder for results, refusing before any work one that cannot be written to."""
+    _refuse_dash(path)
     folder = Path(path)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -60,3 +62,8 @@ def make_folder(path: Path | str) -> Path:
         ) from None
     PendingFile(folder / secrets.token_hex(4)).discard()
     return folder
+
+
+def _refuse_dash(path: Path | str) -> None:
+    if str(path) == "-":
+        raise InputError('This result cannot go to standard output, "-". Give it a name.')

@@ -32,12 +32,15 @@ class MirrorSearch:
     """Stands in for a Tuner, and tries it mirrored too, until a header's CRC shows which is right.
 
     Samples are held back for as long as a head may take to show, so that no burst is lost.
+    With `unshifted`, it also tries them as they are, in case their stated centre is wrong.
     """
 
-    def __init__(self, tuner: Tuner, network: Network) -> None:
+    def __init__(self, tuner: Tuner, network: Network, unshifted: bool = False) -> None:
         # A sender's swap mirrors our band about the carrier, and a receiver's about its own centre.
-        offsets = dict.fromkeys([tuner.offset, -tuner.offset])
-        tuners = [tuner, *(Tuner(tuner.ratio, each, not tuner.swap_iq) for each in offsets)]
+        offsets, swaps = dict.fromkeys([tuner.offset, -tuner.offset]), (False, True)
+        others = [(offset, tuner.swap_iq ^ swap) for swap in swaps for offset in offsets][1:]
+        tuners = [tuner, *(Tuner(tuner.ratio, *each) for each in others)]
+        tuners += [Tuner(tuner.ratio, 0, tuner.swap_iq)] if unshifted and tuner.offset else []
         self._readings = [_Reading(each, network) for each in tuners]
         self._lag = network.grid.burst_samples(4 * network.grid.head_symbols)
         self._step = max(int(_BLOCK_SAMPLES / tuner.ratio), 1)

@@ -15,7 +15,7 @@ FORMATS = (*RAW, "wav", "sdriq", "sigmf")
 
 # As GNU Radio, UHD, inspectrum, SigMF and URH say. URH counts the bits of I and Q together.
 _OTHER_NAMES = {
-    "cf32": "cfile fc32 complex cf32_le",
+    "cf32": "cfile fc32 complex complex64 cf32_le",
     "cf64": "fc64 cf64_le",
     "cs32": "sc32 ci32 ci32_le",
     "cs16": "sc16 c16 ci16 ci16_le complex32s",
@@ -28,12 +28,13 @@ _OTHER_NAMES = {
 _SPELLINGS = {
     name: each for each in FORMATS for name in [each, *_OTHER_NAMES.get(each, "").split()]
 }
+_COMPRESSED = (".gz", ".tgz", ".xz", ".zip", ".bz2", ".zst", ".7z", ".coco", ".flac", ".ziq")
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _SCALES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 _CENTRE_AND_RATE = [
     r"(?:^gqrx_\d{8}_\d{6}.*?|_\d{8}_\d{6})_(\d+)_(\d+)_fc\b",  # GQRX
-    rf"(?<![a-z\d.])({_NUMBER}m)_({_NUMBER}k)(?![a-z\d])",  # rtl_433
+    rf"-f({_NUMBER}(?:e\+\d\d)?)-s({_NUMBER}(?:e\+\d\d)?)-t\d",  # osmocom_fft
     r"-(\d+(?:[_,.]\d+)?[kmg]?)hz-(\d+(?:[_,.]\d+)?[kmg]?)sps",  # URH
 ]
 
@@ -54,6 +55,9 @@ def format_by_ending(path: Path) -> str | None:
     _, dot, ending = name.rpartition(".")
     if ending == "raw" and re.search(r"_fc\b", name):
         return "cf32"
+    # Elsewhere than in SatDump's names, these endings mean real samples.
+    if satdump := re.search(r"sps_\d+hz\.([su]8|s16|f32)$", name):
+        return f"c{satdump[1]}"
     return _SPELLINGS.get(ending) if dot else None
 
 
@@ -65,7 +69,7 @@ def format_of(path: Path, given: str | None = None) -> str:
             f"{path} is {ending} by its ending, but the format given is {given}. "
             "Rename it, or give no format: that is for pipes and unknown endings."
         )
-    if is_pipe(path) and given == "sigmf":
+    if is_pipe(path) and (ending or given) == "sigmf":
         raise InputError("SigMF cannot go through a pipe. Use a raw format such as cf32, or wav.")
     return ending or given or ("cf32" if is_pipe(path) else "sigmf")
 
@@ -93,15 +97,26 @@ def tuning_in_name(path: Path) -> tuple[float | None, float | None]:
     name = path.name.lower()
     for pattern in _CENTRE_AND_RATE:
         if found := re.search(pattern, name):
-            centre, rate = (hertz(re.sub("[_,]", ".", each)) for each in found.groups())
-            return centre or None, rate or None
+            centre_hz, rate_hz = (hertz(re.sub("[_,]", ".", each)) for each in found.groups())
+            return centre_hz or None, rate_hz or None
 
     def stated(unit: str) -> float | None:
         numbers = re.findall(rf"(?<![a-z\d.,])({_NUMBER} ?[kmg]?){unit}(?![a-z])", name)
         # Of two frequencies, the other is a bandwidth or an offset.
         return max(map(hertz, numbers), default=0) or None
 
-    return stated("hz"), stated("sps")
+    # rtl_433 marks a centre by M and a rate by k. Either alone, in a name of floats, may be ours.
+    centre, rate = (re.findall(rf"_({_NUMBER}{unit})(?=_|\.[a-z])", name) for unit in "mk")
+    if not ((centre and rate) or format_by_ending(path) in ("cu8", "cs8", "cs16")):
+        centre = rate = []
+    return (
+        stated("hz") or max(map(hertz, centre), default=0) or None,
+        stated("sps") or max(map(hertz, rate), default=0) or None,
+    )
+
+
+def is_compressed(path: Path) -> bool:
+    return path.suffix.lower() in _COMPRESSED
 
 
 def is_archive(path: Path) -> bool:

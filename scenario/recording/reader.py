@@ -49,7 +49,7 @@ class RecordingReader:
         layout, self.name = self._stored.layout, self._stored.name
         self.fields, self.notes = layout.fields, [layout.caveat] if layout.caveat else []
         self.mistuned: str | None = None
-        """Why it seems not to hold the band, if it is played as it is all the same."""
+        """Why it seems not to hold the band, if it is played all the same."""
         named_centre, named_rate = tuning_in_name(Path(path))
         stated_centre = layout.centre_hz
         if stated_centre and named_centre and abs(named_centre % 2**32 - stated_centre) < 1e3:
@@ -57,6 +57,11 @@ class RecordingReader:
             stated_centre += named_centre // 2**32 * 2**32
         self.recorded_rate_hz = _first(recorded_rate_hz, layout.sample_rate_hz, named_rate)
         self.centre_hz = _first(centre_hz, stated_centre, named_centre)
+        stated_rate = _first(recorded_rate_hz, layout.sample_rate_hz)
+        if stated_rate is None and named_rate and named_rate < bandwidth_hz:
+            # The number in its name may well mean something else.
+            self.mistuned = self._lacks(carrier_hz or 0, bandwidth_hz, named_rate)
+            self.recorded_rate_hz, self.centre_hz = None, _first(centre_hz, stated_centre)
         # Ours are centred on their bursts, so they replay under any carrier.
         ours = "format_version" in self.fields and centre_hz is None
         try:
@@ -72,7 +77,8 @@ class RecordingReader:
         self._search: MirrorSearch | None = None
         self.samples = self._tuner.length(self._stored.samples or 0)
         self._ready = np.empty(0, np.complex64)
-        self._drained = False
+        self._drained = self._stopping = False
+        self._values = self._extreme_values = 0
         steps = [f"shifted by {_khz(-offset * (rate_hz or 0))}"] if offset else []
         steps += [f"resampled to {_msps(sample_rate_hz or 0)}"] if ratio != 1 else []
         if steps:
@@ -92,9 +98,18 @@ class RecordingReader:
         """No header has been found since `find_mirror`."""
         return self._search is not None
 
+    @property
+    def saturated(self) -> bool:
+        """Most values up to the first header lay near full scale, as with a misread sign bit."""
+        return 2 * self._extreme_values > self._values
+
     def find_mirror(self, network: Network) -> None:
         """Before any read: swap I and Q if this network's bursts turn out to be mirrored."""
-        self._search = MirrorSearch(self._tuner, network)
+        self._search = MirrorSearch(self._tuner, network, unshifted=bool(self.mistuned))
+
+    def stop(self) -> None:
+        """End it early, though what has been taken from a pipe is still given."""
+        self._stopping = True
 
     def seek(self, sample: int) -> None:
         """Go on from this sample of a file, which may be any from 0 to `samples`."""
@@ -121,7 +136,7 @@ class RecordingReader:
         if not len(self._ready) and not self._drained:
             if self._tuner.transparent and not self._search:
                 samples = self._stored.read_into(room)
-                self._drained = self._stored.ended
+                self._drained = self._stored.ended or self._stopping
                 return samples
             self._pull()
         count = min(len(room), len(self._ready))
@@ -134,13 +149,27 @@ class RecordingReader:
     def _pull(self) -> None:
         count = int(_PULL_SAMPLES / max(float(self._tuner.ratio), 1))
         samples = self._stored.read_into(np.empty(count, np.complex64))
-        self._drained = self._stored.ended
+        self._drained = self._stored.ended or self._stopping
+        if self._search and self._stored.layout.component.kind != "f":
+            self._values += 2 * len(samples)
+            self._extreme_values += np.count_nonzero(np.abs(samples.view(np.float32)) > 0.5)
         self._ready = (self._search or self._tuner).push(samples, self._drained)
         if self._search and (found := self._search.found):
-            if found is not self._tuner:
+            if found.swap_iq != self._tuner.swap_iq:
                 self.notes.append(
                     f"{self.name} has I and Q swapped, which mirrors its spectrum, so they are "
                     "swapped back."
+                )
+            elif found.offset and found.offset != self._tuner.offset:
+                self.notes.append(
+                    f"{self.name} holds the link on the other side of its centre. Either that is "
+                    "misstated, or both ends have I and Q swapped."
+                )
+            if self.mistuned:
+                self.notes.append(
+                    f"{self.name} lacks an edge of the link's band, so frames may be lost."
+                    if found.offset
+                    else f"{self.name} holds bursts as it is, whatever its header or name says."
                 )
             self._tuner, self._search = found, None
 
@@ -180,20 +209,25 @@ class RecordingReader:
             return 0.0
         if abs(offset_hz) + bandwidth_hz / 2 <= rate_hz / 2:
             return offset_hz / rate_hz
+        problem = self._lacks(carrier_hz, bandwidth_hz, rate_hz)
+        # With most of the band, a code may yet make up for the rest.
+        partly = bandwidth_hz <= rate_hz and abs(offset_hz) < rate_hz / 2
+        # At the link's own rate, the likelier fault is in the scenario's carrier or the label.
+        if not (partly or same_rate) or not math.isfinite(offset_hz):
+            raise InputError(problem)
+        self.mistuned = problem
+        return offset_hz / rate_hz if partly else 0.0
+
+    def _lacks(self, carrier_hz: float, bandwidth_hz: float, rate_hz: float) -> str:
         if bandwidth_hz > rate_hz:
             fix = "Set radio.sample_rate_hz to the sender's, or record at a higher rate"
         else:
             fix = "Set radio.carrier_hz to the sender's, or record again, tuned nearer"
         low, high = (_mhz(carrier_hz + side * bandwidth_hz / 2) for side in (-1, 1))
-        problem = (
+        return (
             f"{self._described(rate_hz)}, so it does not hold the link's band, {low} to {high}. "
             f"{fix}. If that is not how it was recorded, give --rx-rate-hz and --rx-centre-hz."
         )
-        if not same_rate or not math.isfinite(offset_hz):
-            raise InputError(problem)
-        # At the link's own rate, the likelier fault is in the scenario's carrier or the label.
-        self.mistuned = problem
-        return 0.0
 
     def _described(self, rate_hz: float | None) -> str:
         centre = "" if self.centre_hz is None else f" about {_mhz(self.centre_hz)}"

@@ -6,20 +6,26 @@ import os
 import stat
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
-from coopradio.phy.pipes import PipeReader, is_pipe, refuse_terminal
-from coopradio.scenario.recording import gnuradio_meta, sdriq, sigmf_archive, wav
+from coopradio.phy.pipes import PipeReader, input_name, is_pipe
+from coopradio.scenario.recording import gnuradio_meta, npy, portapack, sdriq, sigmf_archive, wav
 from coopradio.scenario.recording.layout import RAW, Layout
-from coopradio.scenario.recording.names import exists, format_of, is_archive, pair, read_pair
+from coopradio.scenario.recording.names import (
+    exists,
+    format_of,
+    is_archive,
+    is_compressed,
+    pair,
+    read_pair,
+)
 
 _HASH_BLOCK_BYTES = 2**20
-_COMPRESSED = (".gz", ".xz", ".zip", ".bz2", ".zst", ".7z", ".coco", ".flac", ".ziq")
 
 
 class SampleFile:
@@ -84,6 +90,18 @@ class SampleFile:
             return wav.locate(self._file, size, self.name)
         if gnuradio_meta.is_meta(start):
             return gnuradio_meta.read_layout(self._file, size, self.name), 0, size
+        if npy.is_npy(start):
+            return (
+                npy.read_header(self._file, self.name),
+                self._file.tell(),
+                size - self._file.tell(),
+            )
+        if exists(detached := path.with_name(f"{path.name}.hdr")):
+            with closing(_open(detached)) as file:
+                if gnuradio_meta.is_meta(file.peek(256)):
+                    return gnuradio_meta.read_header(file, str(detached))[0], 0, size
+        if is_compressed(path):
+            raise InputError(f"{path} is compressed. Unpack it first, or pipe it in as -.")
         if is_archive(path):
             return sigmf_archive.locate(self._file, path)
         if kind == "sigmf":
@@ -96,7 +114,7 @@ class SampleFile:
         if kind == "sdriq" and size:
             layout = sdriq.read_header(start[: sdriq.HEADER_BYTES], self.name)
             return layout, sdriq.HEADER_BYTES, size - sdriq.HEADER_BYTES
-        return _raw(kind, self.name) if size else Layout(), 0, size
+        return portapack.described(_raw(kind, self.name), path) if size else Layout(), 0, size
 
     def _fill(self, space: memoryview, end: int) -> None:
         while self._position < end:
@@ -149,14 +167,13 @@ class SamplePipe:
 
     def __init__(self, path: Path, format: str | None) -> None:
         kind = format_of(path, format)
-        self.name = "standard input" if is_pipe(path) else str(path)
+        self.name = input_name(path)
         self.ended, self._position = False, 0
         self.cut_short: str | None = None
         self._left: int | None = None  # the bytes that a WAV header says are still to come
         with _reading(self.name):
-            if is_pipe(path):
-                refuse_terminal(0, self.name)
-            self._pipe = PipeReader(os.dup(0) if is_pipe(path) else os.open(path, os.O_RDONLY))
+            self._pipe = PipeReader(path)
+            self._pipe.refuse_terminal()
             try:
                 self.layout = self._read_header(kind)
             except BaseException:
@@ -181,7 +198,9 @@ class SamplePipe:
         if pipe.ended and len(data) < size:
             self.ended = True
             if spare or self._left:
-                where = "before its header says" if self._left else f"within a {width}-byte sample"
+                where = (
+                    "before its header says" if self._left else f"within a sample of {width} bytes"
+                )
                 self.cut_short = (
                     f"{self.name} ended {where}, so it is cut short or of another type."
                 )
@@ -195,6 +214,8 @@ class SamplePipe:
     def _read_header(self, kind: str) -> Layout:
         if wav.is_wav(start := self._pipe.peek(12)):
             layout, self._left = wav.read_header(self._pipe.read, self.name)
+        elif npy.is_npy(start) or start.startswith(gnuradio_meta.OPENING):
+            raise InputError(f"{self.name} has a NumPy or GNU Radio header. Give it as a file.")
         elif kind == "sdriq" and start:
             layout = sdriq.read_header(self._pipe.read(sdriq.HEADER_BYTES), self.name)
         else:
@@ -214,9 +235,7 @@ class SamplePipe:
 
 
 def open_samples(path: Path, format: str | None) -> SampleFile | SamplePipe:
-    """A named pipe is opened only if its format is given, since that waits for a writer."""
-    piped = is_pipe(path) or (format and exists(path) and path.is_fifo())
-    return SamplePipe(path, format) if piped else SampleFile(path, format)
+    return SamplePipe(path, format) if is_pipe(path) else SampleFile(path, format)
 
 
 def _raw(kind: str, name: str) -> Layout:
@@ -232,7 +251,8 @@ def _finite(samples: Complexes, start: int, layout: Layout, name: str) -> Comple
     if layout.component.kind == "f" and not (finite := np.isfinite(samples.view(np.float32))).all():
         raise InputError(
             f"{name}: sample {start + int(np.argmin(finite)) // 2} is NaN or infinite. "
-            "Check that the file really holds complex floats, or record it again."
+            "If it does not hold complex floats, say what it holds, by its ending or, for a pipe "
+            "or an unknown ending, as in --format cu8. If it does, record it again."
         )
     return samples
 
@@ -250,8 +270,6 @@ def _find_pair(path: Path) -> tuple[Layout | None, Path]:
         problem = f"The recording {path} does not exist. Check the path"
     elif path.is_dir():
         problem = f"{path} is a folder. Name a recording in it"
-    elif path.suffix.lower() in _COMPRESSED:
-        problem = f"{path} is compressed. Unpack it first"
     else:
         return None, path
     raise InputError(f"{problem}.")
@@ -259,11 +277,8 @@ def _find_pair(path: Path) -> tuple[Layout | None, Path]:
 
 def _open(path: Path) -> io.BufferedReader:
     with _reading(str(path)):
-        if not stat.S_ISREG(mode := path.stat().st_mode):
-            fix = " To read a pipe, give its format." if stat.S_ISFIFO(mode) else ""
-            raise InputError(
-                f"{path} is a folder, a pipe or a device. Name a recording's file.{fix}"
-            )
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise InputError(f"{path} is a folder, a pipe or a device. Name a recording's file.")
         return path.open("rb")
 
 
