@@ -1,11 +1,14 @@
 """Figures fit for a paper: one style, error bars, and saving. Nothing here touches pyplot."""
 
+import os
 from pathlib import Path
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 
 from coopradio.phy.errors import InputError
 from coopradio.phy.files import atomic
@@ -13,10 +16,17 @@ from coopradio.phy.files import atomic
 if TYPE_CHECKING:
     from coopradio.sim.results import Curve
 
+# Matplotlib's settings and its parser for formulas are shared by all threads.
+_saving = RLock()
+os.register_at_fork(
+    before=_saving.acquire, after_in_parent=_saving.release, after_in_child=_saving.release
+)
+
 _FORMATS = ("png", "pdf", "svg")
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "os^Dv<>Ph"
+BOUND_MARKER = MarkerStyle("$↧$")  # parsed once, and so never by two threads
 
 LABELS = {
     "ber": "Bit error rate",
@@ -75,7 +85,7 @@ def draw_curve(axes: Axes, curve: "Curve", x: str | Any, y: str, label: str, **l
     )
     if not shown.all():
         colour = drawn.lines[0].get_color()
-        axes.plot(xs[~shown], high[~shown], marker="$↧$", ms=8, mew=0.2, ls="", color=colour)
+        axes.plot(xs[~shown], high[~shown], marker=BOUND_MARKER, ms=8, mew=0.2, ls="", color=colour)
 
 
 def legend(figure: Figure) -> None:
@@ -118,5 +128,5 @@ def save(figure: Figure, path: Path) -> None:
     if form not in _FORMATS:
         raise InputError(f"Cannot draw {path}. End its name in .png, .pdf or .svg.")
     # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
-    with atomic(path) as part, rc_context({"pdf.fonttype": 42}):
+    with _saving, atomic(path) as part, rc_context({"pdf.fonttype": 42}):
         figure.savefig(part, format=form, dpi=120)

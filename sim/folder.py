@@ -2,6 +2,7 @@
 
 import fcntl
 import json
+import os
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ Settings = Mapping[str, Any]
 
 _MAX_BYTES = 2**28
 _SAVE_EVERY_S = 0.5
+_claims: dict[tuple[int, Path], object] = {}
 
 
 class Checkpoint:
@@ -85,14 +87,12 @@ def checkpoint(
     folder: Path, identity: Settings, defaults: Settings, points: int
 ) -> Iterator[Checkpoint]:
     """Have the folder to ourselves, and save the progress however the block ends."""
-    with (folder / ".lock").open("w") as lock:
+    with _claimed(folder), (folder / ".lock").open("w") as lock:
         try:
             # Unlike flock, this is not inherited by workers, which may outlive a killed sweep.
             fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (BlockingIOError, PermissionError):
-            raise InputError(
-                f"Another sweep is running in {folder}. Wait for it, or name another folder."
-            ) from None
+            raise _taken(folder) from None
         except OSError:
             pass  # some cluster file systems have no locks
         kept = Checkpoint(folder, identity, defaults, points)
@@ -102,6 +102,22 @@ def checkpoint(
             # A sweep that failed before its first batch leaves the folder free for the next try.
             if any(tally.frames for tally in kept.tallies):
                 kept.save()
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """A file's lock does not keep out this process's other threads."""
+    key, claim = (os.getpid(), folder.resolve()), object()
+    if _claims.setdefault(key, claim) is not claim:
+        raise _taken(folder)
+    try:
+        yield
+    finally:
+        del _claims[key]
+
+
+def _taken(folder: Path) -> InputError:
+    return InputError(f"Another sweep is running in {folder}. Wait for it, or name another folder.")
 
 
 def _differences(theirs: Any, ours: Any, defaults: Any, name: str = "") -> Iterator[str]:

@@ -87,7 +87,7 @@ def _frame_rates(panel: Any, sweep: Curve, y: str) -> None:
     rates, highs = sweep[y], sweep[f"{y}_high"]
     panel.set_ylim(np.where(rates > 0, rates, highs).min() / 5, min(highs.max() * 3, 1.3))
     if not rates.all():
-        bound = {"marker": "$↧$", "ms": 8, "mew": 0.2, "ls": "", "color": "0.25"}
+        bound = {"marker": drawing.BOUND_MARKER, "ms": 8, "mew": 0.2, "ls": "", "color": "0.25"}
         panel.plot([], [], label="no errors: upper bound", **bound)
 
 

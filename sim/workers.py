@@ -2,21 +2,19 @@
 
 import multiprocessing
 import os
-import signal
 import sys
-import threading
-import time
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
+from multiprocessing.connection import wait
 from typing import Any
 
-from coopradio.phy import kernel
 from coopradio.phy.errors import InputError, JobError
+from coopradio.sim.processes import DiedError, Worker
 
 MAX_WORKERS = 1024
 _DEATHS_IN_A_ROW = 5
+_LOOK_EVERY_S = 1.0
 
 Task = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -62,75 +60,53 @@ class Workers:
 
 
 class _Processes(Workers):
-    """Local processes. If one dies, all start afresh and take up the unfinished tasks."""
+    """Local processes, started as they are needed. If one dies, another takes up its task."""
 
     def __init__(self, count: int) -> None:
         super().__init__()
-        self._count, self._deaths = count, 0
-        self._futures: dict[Future[Any], Hashable] = {}
-        self._pool = self._start()
-
-    def _start(self) -> ProcessPoolExecutor:
-        # Forked workers know a notebook's planners, and a script needs no __main__ guard.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        return ProcessPoolExecutor(self._count, context, _become_worker, (os.getpid(),))
+        self._count, self._deaths = count, Counter[Hashable]()
+        self._idle: list[Worker] = []
+        self._busy: dict[Hashable, Worker] = {}
 
     def room(self) -> int:
         return self._count + 1 - len(self._tasks)
 
     def submit(self, key: Hashable, function: Callable[..., Any], *arguments: Any) -> None:
         super().submit(key, function, *arguments)
-        try:
-            future = self._pool.submit(function, *arguments)
-        except BrokenProcessPool as error:
-            future = Future()
-            future.set_exception(error)
-        self._futures[future] = key
+        self._hand_out()
 
     def collect(self) -> list[tuple[Any, Any]]:
-        done, _ = wait(self._futures, return_when=FIRST_COMPLETED)
-        if any(isinstance(future.exception(), BrokenProcessPool) for future in done):
-            self._restart()
-            return []
-        self._deaths = 0
-        results = [(self._futures.pop(future), future.result()) for future in done]
-        for key, _ in results:
-            del self._tasks[key]
+        wait([worker.pipe for worker in self._busy.values()], _LOOK_EVERY_S)
+        results = []
+        for key in [key for key, worker in self._busy.items() if worker.answered]:
+            try:
+                results.append((key, self._busy[key].result()))
+            except DiedError:
+                self._bury(key)
+            else:
+                self._idle.append(self._busy.pop(key))
+                del self._tasks[key]
+        self._hand_out()
         return results
 
-    def _restart(self) -> None:
-        self._deaths += 1
-        if self._deaths >= _DEATHS_IN_A_ROW:
+    def close(self) -> None:
+        for worker in [*self._idle, *self._busy.values()]:
+            worker.close()
+
+    def _hand_out(self) -> None:
+        for key, task in self._tasks.items():
+            if key not in self._busy and len(self._busy) < self._count:
+                self._busy[key] = self._idle.pop() if self._idle else Worker()
+                self._busy[key].give(*task)
+
+    def _bury(self, key: Hashable) -> None:
+        self._busy.pop(key).close()
+        self._deaths[key] += 1
+        if self._deaths[key] >= _DEATHS_IN_A_ROW:
             raise JobError(
-                f"A worker process died {self._deaths} times in a row. Memory may be short, or "
+                f"A worker process died {_DEATHS_IN_A_ROW} times in a row. Memory may be short, or "
                 "the planner may crash. Try fewer workers; the same command resumes."
             )
-        self.close()
-        self._pool, self._futures = self._start(), {}
-        for key, (function, arguments) in list(self._tasks.items()):
-            self.submit(key, function, *arguments)
-
-    def close(self) -> None:
-        # Before Python 3.14 a pool has no public way to end a task that is running.
-        for process in list((self._pool._processes or {}).values()):
-            process.kill()
-        self._pool.shutdown(cancel_futures=True)
-
-
-def _become_worker(parent: int) -> None:
-    # Ctrl-C reaches the whole process group, and is the parent's business.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    # The parent's progress bar may have held the lock on these at the fork.
-    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
-    kernel.on_first_compilation(lambda: None)
-
-    def end_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
 
 
 @contextmanager
@@ -145,7 +121,8 @@ def workers(count: int | None = None, scheduler: str | None = None) -> Iterator[
 
         pool: Workers = Cluster(scheduler)
     else:
-        count = count or _cores()
+        # A pool's workers already share the cores between them.
+        count = count or (1 if multiprocessing.current_process().daemon else _cores())
         pool = Workers() if count == 1 else _Processes(count)
     try:
         yield pool

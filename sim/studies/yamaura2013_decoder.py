@@ -86,7 +86,8 @@ def _draw(panel: Axes, rows: list[Row]) -> None:
     panel.errorbar(
         x[shown], fer[shown], bars, ls="", label="simulated", capsize=2, elinewidth=0.7, **look
     )
-    panel.plot(x[~shown], high[~shown], marker="$↧$", ms=8, mew=0.2, ls="", color=look["color"])
+    bound: dict[str, Any] = {"marker": drawing.BOUND_MARKER, "ms": 8, "mew": 0.2, "ls": ""}
+    panel.plot(x[~shown], high[~shown], color=look["color"], **bound)
     panel.set_ylim(2e-3, 1.4)
 
 
