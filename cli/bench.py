@@ -98,6 +98,7 @@ def bench(
     """
     pipes.claim(output, record)
     loaded = options.begin(scenario, settings, as_json)
+    options.need_gnuradio()
     if pipes.is_pipe(record):
         raise InputError("The bench cannot record to a pipe. Name a file.")
     [form] = recordings.formats(format_, record)

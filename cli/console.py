@@ -1,14 +1,14 @@
 """The terminal. Results go to standard output; progress and errors go to standard error."""
 
-import io
 import json
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager
 from typing import Any, TextIO
 
 from coopradio.phy.errors import printable
+from coopradio.phy.libraries import checked, matplotlib_is_too_old, need_numerics
 
 _json_out: TextIO | None = None
 
@@ -20,6 +20,11 @@ def begin(as_json: bool) -> None:
         sys.stdout.flush()
         _json_out = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)
+    need_numerics()
+    if matplotlib_is_too_old():
+        # It would otherwise fail only once a job has come to its plots.
+        with checked("matplotlib"):
+            import matplotlib.figure  # noqa: F401
     from coopradio.phy.kernel import on_first_compilation
 
     on_first_compilation(
@@ -82,9 +87,3 @@ def progress(label: str, total: float | None) -> Iterator[Callable[[float], None
     with parts.Progress(*columns, console=Console(stderr=True), disable=hidden) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
-
-
-@contextmanager
-def muted() -> Iterator[None]:
-    with redirect_stderr(io.StringIO()):
-        yield

@@ -2,15 +2,16 @@
 
 import platform
 import textwrap
-from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Sequence
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Annotated
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, JobError
+from coopradio.phy.libraries import LibraryError, checked
 
 if TYPE_CHECKING:
     from coopradio.hw.checkup import Check
@@ -43,7 +44,13 @@ def doctor(
     """Check the install and a radio, with advice. Exit 1 if a check fails."""
     if radio is None and scenario.startswith(("pluto:", "usrp:")):
         scenario, radio = "direct", scenario
-    loaded = options.begin(scenario, settings, as_json)
+    try:
+        loaded = options.begin(scenario, settings, as_json)
+    except LibraryError as error:
+        # Even Check cannot be imported now.
+        found = f"{platform.python_version()}, with a library that does not work"
+        fields = {"status": "failed", "found": found, "advice": str(error), "figures": {}}
+        return _conclude([SimpleNamespace(name="python", **fields)])
     from coopradio.hw.checkup import Check, check_radio
     from coopradio.hw.uri import parse_uri
 
@@ -56,8 +63,12 @@ def doctor(
             checks += check_radio(radio, loaded, listen)
         except JobError as error:
             checks.append(Check("radio", "failed", str(error)))
+    _conclude(checks)
+
+
+def _conclude(checks: Sequence[Any]) -> None:
     failed = [check.name for check in checks if check.status == "failed"]
-    data = {"version": FORMAT_VERSION, "ok": not failed, "checks": list(map(asdict, checks))}
+    data = {"version": FORMAT_VERSION, "ok": not failed, "checks": list(map(vars, checks))}
     console.result(data, lambda: _show(checks))
     if failed:
         raise JobError(f"These checks failed: {', '.join(failed)}.")
@@ -74,6 +85,7 @@ def _install(scenario: "Scenario", kind: str | None) -> Iterator["Check"]:
         ("pluto", _pluto, kind == "pluto"),
         ("usrp", _usrp, kind == "usrp"),
         ("zmq", _zmq, False),
+        ("plots", _plots, False),
         ("modem", lambda: _modem(scenario), True),
     ]
     for name, probe, needed in probes:
@@ -81,6 +93,12 @@ def _install(scenario: "Scenario", kind: str | None) -> Iterator["Check"]:
             yield Check(name, "ok", probe())
         except (InputError, JobError) as error:
             yield Check(name, "failed" if needed else "warning", "does not work", str(error))
+
+
+def _plots() -> str:
+    with checked("matplotlib"):
+        import matplotlib.figure
+    return f"matplotlib {matplotlib.__version__}"
 
 
 def _gnuradio() -> str:
@@ -114,7 +132,8 @@ def _usrp() -> str:
 
 
 def _zmq() -> str:
-    import zmq
+    with checked("zmq"):
+        import zmq
 
     if not zmq.has("curve"):
         raise InputError("This libzmq lacks CURVE, which a lab network needs. pip install -U pyzmq")
@@ -131,7 +150,7 @@ def _modem(scenario: "Scenario") -> str:
     return "a frame passes from source to destination"
 
 
-def _show(checks: list["Check"]) -> None:
+def _show(checks: Sequence["Check"]) -> None:
     for check in checks:
         start = f"{check.status:<8} {check.name:<17}"
         for text in filter(None, (check.found, check.advice)):

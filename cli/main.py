@@ -24,6 +24,7 @@ from coopradio.cli import (
     sweep,
     tabulate,
 )
+from coopradio.phy import libraries
 from coopradio.phy.errors import InputError, JobError, exit_status
 
 app = typer.Typer(
@@ -63,6 +64,9 @@ def main() -> None:
     except (InputError, JobError) as error:
         console.fail(str(error))
         sys.exit(exit_status(error))
+    except ImportError as error:
+        console.fail(str(libraries.explained(error)))
+        sys.exit(2)
     except OSError as error:
         console.fail(f"{error.filename or 'A file'}: {error.strerror or error}.")
         sys.exit(1)

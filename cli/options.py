@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coopradio.cli import console
+from coopradio.hw.install import need_gnuradio as need_gnuradio
 from coopradio.phy.errors import InputError
 
 if TYPE_CHECKING:
@@ -38,34 +39,6 @@ def begin(name: str, settings: list[str] | None, as_json: bool) -> "Scenario":
     from coopradio.scenario.loading import load, parse_settings
 
     return load(name, parse_settings(settings or []))
-
-
-def need_gnuradio() -> None:
-    """Name the cause if GNU Radio cannot be imported."""
-    import importlib.util
-    import sys
-
-    import numpy
-
-    if importlib.util.find_spec("gnuradio") is None:
-        raise InputError(
-            f"{sys.executable} cannot find GNU Radio. Install it (apt install gnuradio), and make "
-            "the venv from the Python that it belongs to: /usr/bin/python3 -m venv "
-            "--system-site-packages .venv"
-        )
-    try:
-        with console.muted():
-            import gnuradio.gr  # noqa: F401
-    except (ImportError, AttributeError) as error:
-        fix = "Reinstall it."
-        if int(numpy.__version__.split(".")[0]) >= 2:
-            fix = (
-                f"It was probably built for NumPy 1, and this is NumPy {numpy.__version__}. "
-                "Run: pip install 'numpy<2' scipy matplotlib numba"
-            )
-        raise InputError(
-            f"GNU Radio fails at import ({str(error).strip().splitlines()[0]}). {fix}"
-        ) from None
 
 
 def keep_apart(inputs: list[Path], outputs: list[Path]) -> None:
