@@ -1,10 +1,17 @@
 """GNU Radio blocks and node flowgraphs. They hold no signal processing of their own."""
 
+# ruff: noqa: E402
+from coopradio.blocks import failure
+
+failure.check_libraries()
+
+from coopradio.blocks import hooks
 from coopradio.blocks.air import Air
 from coopradio.blocks.failure import use_plain_errors
 from coopradio.blocks.flowgraphs import Emulation, Flowgraph
 from coopradio.blocks.live import Monitor, PlannerChoice
 from coopradio.blocks.node import Node
+from coopradio.blocks.overrides import override
 from coopradio.blocks.payloads import FileSink, FileSource, KnownSource
 from coopradio.blocks.radios import RadioSink, RadioSource
 from coopradio.blocks.recordings import RecordingSink, RecordingSource
@@ -23,6 +30,8 @@ from coopradio.blocks.udp import UdpSink, UdpSource
 from coopradio.control.controller import Controller
 from coopradio.control.sender import DeadLinkError
 from coopradio.control.transfer import IncompleteError
+
+hooks.install()
 
 __all__ = [
     "Air",
@@ -52,6 +61,7 @@ __all__ = [
     "UdpSink",
     "UdpSource",
     "count_errors",
+    "override",
     "summarise",
     "use_plain_errors",
 ]

@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from coopradio.blocks import failure
 from coopradio.blocks.node import Node
+from coopradio.blocks.wiring import Wiring
 from coopradio.control.affinity import share_core
 from coopradio.phy.errors import InputError, JobError
 
@@ -27,6 +28,7 @@ TURN = Lock()
 """Blocks compute one at a time. Otherwise each short kernel or copy hands the GIL to another
 core and waits to get it back, which costs several times the work itself."""
 
+_MESSAGES_A_TURN = 1024
 
 _address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
@@ -51,11 +53,14 @@ class Block(gr.basic_block):
     chunk_items  the most that one call reads from or writes to a port. No result depends on it
     waits        `handle` may sleep or wait for a device, so it must not hold up the other blocks
     quiet        set by a caller who will `raise_if_failed`, so that a failure is not printed
+    wiring       the flowgraph around it, from `begin` on
+    incidental   the flowgraph does not wait for it to end
     """
 
     chunk_items = sys.maxsize
     quiet = False
     waits = True
+    stopped = incidental = False
 
     def __init__(
         self,
@@ -69,9 +74,12 @@ class Block(gr.basic_block):
         self._out_types = [np.dtype(kind) for kind in outputs]
         self.node = node
         self.error: BaseException | None = None
+        self.wiring = Wiring()
+        self.fail_all: Callable[[BaseException], None] = lambda error: None
+        self._ended_publishers = 0
         self._thread: tuple[int, int] | None = None
         self._begun = False
-        self._handlers: dict[Any, Callable[[Any], None]] = {}
+        self._handlers: dict[str, Callable[[Any], None]] = {}
         self.set_tag_propagation_policy(gr.TPP_DONT)
         if outputs and bulk and node:
             # GNU Radio gives a call at most half of a buffer, and that should hold a parcel.
@@ -91,15 +99,30 @@ class Block(gr.basic_block):
     def finish(self, failed: bool) -> None:
         """The flowgraph has stopped."""
 
+    def messages_ended(self) -> None:
+        """Every block that sends it messages has ended, and it has had them all."""
+        self.gateway.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+
+    def check(self) -> None:
+        """Called now and then from another thread, even while the block is held up."""
+
+    def dropped(self, unread: int) -> str | None:
+        """What to tell the user at the flowgraph's end, given the payloads that it never read."""
+        return f"The {self.name()} block ended with {unread} payloads unread." if unread else None
+
     def listen(self, port: str, handler: Callable[[Any], None]) -> None:
         """Add a message input."""
-
+        if not self._handlers and port != "system":
+            # GNU Radio would end the block with its first publisher, whatever it still held.
+            self.listen("system", self._publisher_ended)
         name, gateway = pmt.intern(port), self.gateway
 
         def take_all(message: Any) -> None:
-            while message is not None:
+            handler(message)
+            for _ in range(_MESSAGES_A_TURN):
+                if (message := gateway.delete_head_nowait(name)) is None:
+                    break
                 handler(message)
-                message = gateway.delete_head_nowait(name)
 
         def guarded(message: Any) -> None:
             if not self._failed():
@@ -110,12 +133,39 @@ class Block(gr.basic_block):
         # GNU Radio finds a handler by its name, as an attribute of the block.
         guarded.__name__ = f"_on_{port}"
         setattr(self, guarded.__name__, guarded)
-        self._handlers[port] = guarded
+        self._handlers[port] = handler
         self.message_port_register_in(name)
         self.set_msg_handler(name, guarded)
 
+    def _publisher_ended(self, message: Any) -> None:
+        self._ended_publishers += 1
+        publishers = len(self.wiring.into(self.alias(), stream=False))
+        if self._ended_publishers == max(publishers, 1):
+            self._take_queued()
+            self.messages_ended()
+
+    def _take_queued(self) -> None:
+        for port, handler in self._handlers.items():
+            name = pmt.intern(port)
+            for _ in range(self.nmsgs(name) if port != "system" else 0):
+                handler(self.delete_head_nowait(name))
+
+    @property
+    def failure(self) -> BaseException | None:
+        return self.error or (self.node.failure if self.node else None)
+
+    def fail(self, error: BaseException) -> None:
+        """End the whole flowgraph, or just this block's node if the block has done its work."""
+        self.error = self.error or error
+        if self.node:
+            self.node.fail(self.error)
+        if not self.stopped:
+            self.fail_all(self.error)
+        if not self.quiet:
+            failure.announce(self.error)
+
     def raise_if_failed(self) -> None:
-        if error := self.error or (self.node and self.node.failure):
+        if error := self.failure:
             failure.claim(error)
             raise error
 
@@ -123,6 +173,7 @@ class Block(gr.basic_block):
         # GNU Radio calls this in the block's own thread. Unless that holds on to its Python state,
         # each call makes a new one, and maps and unmaps memory for it.
         self._thread = get_ident(), ctypes.pythonapi.PyGILState_Ensure()
+        self.stopped = False
         if self.node:
             self._guard(self.node.enter)
         self._guard(self._begin_once)
@@ -153,13 +204,18 @@ class Block(gr.basic_block):
         ]
         with nullcontext() if self.waits else TURN:
             result = self._guard(self.handle, reading, writing)
+        if self.node and reading:
+            self.node.calls += 1
         return DONE if result is None else result
 
     def stop(self) -> bool:
-        # The scheduler may stop a block whose last messages are still queued.
-        for port, handler in self._handlers.items():
-            while self.nmsgs(pmt.intern(port)):
-                handler(self.delete_head_nowait(pmt.intern(port)))
+        if error := self.failure:
+            self.fail_all(error)
+        elif self._handlers:
+            # The scheduler may stop a block whose last messages are still queued.
+            with TURN:
+                self._guard(self._take_queued)
+        self.stopped = True
         self._guard(self.finish, self._failed())
         if self.node:
             if self.node.failure and not self.quiet:
@@ -175,19 +231,15 @@ class Block(gr.basic_block):
             share_core()
 
     def _failed(self) -> bool:
-        return bool(self.error or (self.node and self.node.failure))
+        return bool(self.failure)
 
     def _guard(self, function: Callable[..., Any], *arguments: Any) -> Any:
         try:
             return function(*arguments)
         except (InputError, JobError) as error:
-            self.error = self.error or error
+            self.fail(error)
         except Exception as error:
             wrapped = JobError(f"The {self.name()} block failed: {type(error).__name__}: {error}")
             wrapped.__cause__ = error
-            self.error = self.error or wrapped
-        if self.node:
-            self.node.fail(self.error)
-        if not self.quiet:
-            failure.announce(self.error)
+            self.fail(wrapped)
         return None

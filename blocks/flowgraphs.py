@@ -28,12 +28,11 @@ _TICK_S = 0.1
 
 
 class Flowgraph(gr.top_block):
-    """A top block that keeps its Python blocks alive, and raises what any of them raised."""
+    """A top block that raises what any of its blocks raised."""
 
     def __init__(self) -> None:
         super().__init__("coopradio")
         self.blocks: list[Block] = []
-        self._others: list[Block] = []
 
     def chain(self, *blocks: Block) -> None:
         """Connect blocks in a row, by as many ports as each next one has inputs."""
@@ -75,7 +74,7 @@ class Flowgraph(gr.top_block):
             block.quiet, block.chunk_items = True, chunk_items or block.chunk_items
         self.start()
         # Waiting in a thread leaves this one free for signals.
-        waiter = Thread(target=self._impl_wait, daemon=True)
+        waiter = Thread(target=self.wait, daemon=True)
         waiter.start()
         try:
             while waiter.is_alive():
@@ -90,9 +89,6 @@ class Flowgraph(gr.top_block):
         for block in self.blocks:
             block.raise_if_failed()
 
-    def _impl_wait(self) -> None:
-        gr.top_block_wait_unlocked(self._impl)
-
     def _abort(self, error: BaseException) -> None:
         for block in self.blocks:
             if block.node:
@@ -101,9 +97,8 @@ class Flowgraph(gr.top_block):
 
     def _keep(self, *blocks: Block) -> None:
         for block in blocks:
-            kept = self.blocks if isinstance(block, Block) else self._others
-            if block not in kept:
-                kept.append(block)
+            if isinstance(block, Block) and block not in self.blocks:
+                self.blocks.append(block)
 
 
 class Emulation(Flowgraph):

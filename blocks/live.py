@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopradio.blocks.base import Block, Buffers
+from coopradio.blocks.base import DONE, Block, Buffers
 from coopradio.blocks.node import Node
 from coopradio.blocks.stages import require_role
 from coopradio.control.controller import Controller
@@ -26,7 +26,7 @@ class Monitor(Block):
 
     Six ports give a vector over the data carriers: SD, SR and RD SNR in dB (the best relay's),
     bits, source power and relay power. The seventh gives the goodput in bit/s/Hz. Each update
-    is given twice.
+    is given twice. It ends after the destination's other blocks.
     """
 
     def __init__(self, node: Node, relays: Sequence[Node] = ()) -> None:
@@ -35,6 +35,7 @@ class Monitor(Block):
         super().__init__(node, outputs=[*[vector] * 6, np.float32], bulk=False)
         self.set_output_multiple(_COPIES)
         self._network, self._plan = node.network, node.network.fallback
+        self._last = False
         self._snr: dict[tuple[int, int], Reals] = {}
         self._arrivals: deque[tuple[int, int]] = deque(maxlen=_GOODPUT_FRAMES)
         for receiver in (node, *relays):
@@ -43,6 +44,11 @@ class Monitor(Block):
         node.on_outcome.append(self._decoded)
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._last:
+            return DONE
+        ours = (each for each in self.wiring.blocks.values() if isinstance(each, Block))
+        others = [each for each in ours if each.node is self.node and not isinstance(each, Monitor)]
+        self._last = bool(others) and all(each.stopped for each in others)
         time.sleep(_UPDATE_S)
         state, plan = channel_state(dict(self._snr), self._network), self._plan
         links = (state.sd, state.sr.max(axis=0, initial=0), state.rd.max(axis=0, initial=0))

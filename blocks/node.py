@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from threading import Lock
 from typing import Literal
+from weakref import WeakSet
 
 from coopradio.control.addresses import control_address
 from coopradio.control.airtime import network_on_radios
@@ -23,6 +24,8 @@ from coopradio.phy.nodes import DESTINATION, SOURCE
 from coopradio.scenario import Scenario
 
 Role = Literal["source", "relay", "destination"]
+
+NODES: "WeakSet[Node]" = WeakSet()
 
 
 class Node(Station):
@@ -78,13 +81,19 @@ class Node(Station):
         """The time in samples, by which a source in real time sends."""
         self.stopping = False
         """Set this at a source, or a node on a radio, to end its streams cleanly."""
+        self.calls = 0
+        """How often its blocks have been given input. It rises while samples flow."""
         self.hold = Hold()
         self.on_stop: list[Callable[[], None]] = []
         """Functions to call once all its blocks have stopped."""
+        self.made_from = scenario
+        self.followers: dict[str, list[Callable[[Scenario], None]]] = {}
+        """By section: functions to call with the new `scenario`, when Overrides change it."""
         self.wake: Callable[[], None] = lambda: None
         self._failure: BaseException | None = None
         self._running = 0
         self._running_lock = Lock()
+        NODES.add(self)
 
     @property
     def failure(self) -> BaseException | None:

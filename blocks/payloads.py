@@ -7,9 +7,10 @@ from typing import Any
 
 import pmt
 
+from coopradio.blocks import failure
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import from_pdu, to_pdu
+from coopradio.blocks.pdu import from_pdu, from_ready, to_pdu
 from coopradio.control.client import RealTimeClient
 from coopradio.control.paced_sender import Transfer
 from coopradio.control.transfer import PREFIX_BYTES, Assembler, Segmenter
@@ -30,11 +31,18 @@ class _PayloadSource(Block):
         self.message_port_register_out(self._port)
         self.listen("ready", self._give)
 
+    def begin(self) -> None:
+        if self.wiring.edges and not self.wiring.into(self.alias(), stream=False):
+            failure.note(
+                f"The {self.name()} block gives nothing until it is asked. "
+                "Connect the Scheduler's ready port to its own."
+            )
+
     def _start(self, payloads: Iterable[bytes]) -> None:
         self._payloads, self._left = iter(payloads), self.count
 
     def _give(self, wanted: Any) -> None:
-        payloads = list(islice(self._payloads, pmt.to_long(wanted)))
+        payloads = list(islice(self._payloads, from_ready(wanted)))
         # A file that shrinks while it is sent gives payloads of several lengths.
         runs = [list(run) for _, run in groupby(payloads, len)]
         for run in runs if self._bundle else [[each] for each in payloads]:

@@ -39,15 +39,36 @@ def to_pdu(payloads: Sequence[bytes], last: bool | None = None, sequence: int | 
     return pmt.cons(metadata, to_vector(b"".join(payloads)))
 
 
+def count_payloads(message: Any) -> int:
+    """How many a message holds, which is none if it is no PDU."""
+    try:
+        return len(from_pdu(message)[0])
+    except InputError:
+        return 0
+
+
 def from_pdu(message: Any) -> tuple[list[bytes], bool | None]:
     """A PDU's payloads, which is one unless it has a `split`, and its `last` if it has one."""
     if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
-        raise InputError("A payload must be a PDU: a pair of metadata and a vector of bytes.")
+        raise InputError(
+            "A payload must be a PDU: a pair of metadata and a vector of bytes, such as "
+            "pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(100, 0))."
+        )
     metadata, data = pmt.car(message), from_vector(pmt.cdr(message))
     if not pmt.is_dict(metadata):
         return [data], None
     last, split = (pmt.dict_ref(metadata, key, pmt.PMT_NIL) for key in (_LAST, _SPLIT))
     return _split(data, split), pmt.to_bool(last) if pmt.is_bool(last) else None
+
+
+def from_ready(message: Any) -> int:
+    """The number of payloads that a message on a `ready` port asks for."""
+    if not pmt.is_integer(message) or pmt.to_long(message) < 0:
+        raise InputError(
+            "A ready port takes a number of payloads, such as pmt.from_long(1). "
+            "Connect the Scheduler's ready port to it."
+        )
+    return int(pmt.to_long(message))
 
 
 def _split(data: bytes, split: Any) -> list[bytes]:

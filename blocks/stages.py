@@ -1,16 +1,22 @@
 """A block for each stage of a node. The signal processing is in `coopradio.phy.link`."""
 
+import time
+from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from coopradio.blocks.base import Block, Buffers
+from coopradio.blocks.base import DONE, Block, Buffers
+from coopradio.blocks.ends import InputEnd, may_end_abruptly
 from coopradio.blocks.node import Node
 from coopradio.blocks.pdu import to_pdu
+from coopradio.blocks.readers import Readers
 from coopradio.blocks.streams import Inbox, Outbox, length_tag
 from coopradio.phy.errors import InputError
+from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.link import (
     combiner,
     decoder,
@@ -22,8 +28,11 @@ from coopradio.phy.link import (
 )
 from coopradio.phy.link.parcel import Parcel, Stage
 from coopradio.phy.link.station import Reception
+from coopradio.phy.link.timetable import timetable
 
 _OBSERVATION = (np.complex64, np.float32)
+_BURSTS_KEPT = 4096  # more than an output buffer holds
+_NAP_S = 0.005
 
 
 def require_role(block: object, node: Node, *roles: str) -> None:
@@ -83,6 +92,16 @@ class Modulator(_StageBlock):
         require_role(self, node, "source", "relay")
         super().__init__(node, [np.complex64], [np.complex64])
         self._modulator, self._sent = modulator.Modulator(node), 0
+        self._ends: deque[int] = deque(maxlen=_BURSTS_KEPT)
+
+    def bursts_read(self) -> int:
+        """Once the flowgraph has ended: how many bursts were read whole from its output."""
+        detail = self.detail()
+        # Python has no other way to learn how full a buffer is.
+        detail.stop_perf_counters(0, 0)
+        unread = round(detail.pc_output_buffers_full(0) * self.max_output_buffer(0)) - 1
+        read = self.nitems_written(0) - max(unread, 0)
+        return self._node.counters["bursts_sent"] - sum(end > read for end in self._ends)
 
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         if not self._outbox:
@@ -91,6 +110,7 @@ class Modulator(_StageBlock):
             self.gateway.consume_each(count)
             for place, length in bursts:
                 self.gateway.add_item_tag(0, self._sent + place, *length_tag(length))
+                self._ends.append(self._sent + place + length)
             self._sent += len(samples)
             if len(samples) <= len(outputs[0]):
                 return len(samples)
@@ -99,12 +119,41 @@ class Modulator(_StageBlock):
 
 
 class Synchroniser(_StageBlock):
-    """A continuous stream of samples to the samples of each burst."""
+    """A continuous stream of samples to the samples of each burst.
+
+    When a stream from stock blocks ends, it adds the silence that the node needs to finish.
+    """
 
     def __init__(self, node: Node) -> None:
         require_role(self, node, "relay", "destination")
         super().__init__(node, [np.complex64], [np.complex64])
         self._synchroniser = synchroniser.Synchroniser(node)
+        self._end: InputEnd | None = None
+        self._flushed = False
+
+    def begin(self) -> None:
+        self._end = InputEnd(self) if may_end_abruptly(self) else None
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0] if self._end and self._end.near else super().forecast(noutput_items, ninputs)
+
+    def handle(self, inputs: Buffers, outputs: Buffers) -> int:
+        if self._end and not self._outbox and self._end.reached(len(inputs[0])):
+            if self._flushed or self._node.stopping:
+                return DONE
+            self._flushed = True
+            self._flush()
+        return super().handle(inputs, outputs) if self._outbox or len(inputs[0]) else 0
+
+    def _flush(self) -> None:
+        node, network = self._node, self._node.network
+        longest = timetable(network, network.fallback, MAX_PAYLOAD_BYTES).samples
+        silence = np.zeros(combiner.patience_samples(network, longest), np.complex64)
+        for parcel in self._synchroniser.push(silence):
+            if node.role == "relay" and not node.real_time:
+                # Its own stream then ends with the one that it heard, or with its last burst.
+                parcel = Parcel(parcel.batches, min(parcel.mark, self.nitems_read(0)))
+            self.send(parcel)
 
     def process(self, inputs: Buffers) -> list[Parcel]:
         parcels = self._synchroniser.push(inputs[0])
@@ -176,6 +225,38 @@ class Decoder(_StageBlock):
         self._stage = decoder.Decoder(node)
         self._port, self._bundle = pmt.intern("pdus"), bundle
         self.message_port_register_out(self._port)
+        self._readers = Readers(self.wiring, self.alias())
+        self._end: InputEnd | None = None
+        self._kept = 0
+
+    def begin(self) -> None:
+        self._readers = Readers(self.wiring, self.alias())
+        self._end = InputEnd(self) if self._readers.stock else None
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1 if self._end and self._end.near else 1 + self._kept]
+
+    def handle_general_work(self, room: int, available: Sequence[int], *buffers: Any) -> int:
+        """Wait, with no hold on the other blocks, for readers that are behind."""
+        if self._failed():
+            return DONE
+        fresh = available[0] - self._kept
+        if fresh and not self._readers.far_behind:
+            return super().handle_general_work(room, available, *buffers)
+        if self._end and self._end.reached(fresh) and self._readers.caught_up():
+            return DONE
+        time.sleep(_NAP_S)
+        self._node.calls += 1
+        return 0
+
+    def process(self, inputs: Buffers) -> list[Parcel]:
+        """GNU Radio ends a sink that has consumed all. So for stock readers, it keeps one item."""
+        kept = self._kept
+        parcel, count = self._inbox.read([inputs[0][kept:]], kept)
+        self._kept = int(self._end is not None and self.chunk_items > 1)
+        made = [self._stage.push(parcel)] if parcel else []
+        self.gateway.consume_each(count + kept - self._kept)
+        return made
 
     def send(self, parcel: Parcel) -> None:
         for batch in parcel.batches:

@@ -89,13 +89,13 @@ class Inbox:
         self._pieces: list[Buffers] = []
         self._missing = 0
 
-    def read(self, inputs: Buffers) -> tuple[Parcel | None, int]:
+    def read(self, inputs: Buffers, offset: int = 0) -> tuple[Parcel | None, int]:
         """The next parcel if it is now whole, and the number of items to consume.
 
-        Its arrays may be the ports' own.
+        Its arrays may be the ports' own. `inputs` start `offset` items into the ports.
         """
         if not self._missing:
-            self._tag = self._first_tag()
+            self._tag = self._first_tag(offset)
             self._missing = _PARCEL.unpack_from(self._tag)[1]
         count = min(self._missing, *map(len, inputs))
         self._missing -= count
@@ -107,8 +107,8 @@ class Inbox:
             self._pieces = []
         return _unpack(self._tag, inputs), count
 
-    def _first_tag(self) -> bytes:
-        tags = self._gateway.get_tags_in_window(0, 0, 1, TAG)
+    def _first_tag(self, offset: int) -> bytes:
+        tags = self._gateway.get_tags_in_window(0, offset, offset + 1, TAG)
         if not tags:
             raise InputError(
                 f"The {self._name} block was given items with no {TAG} tag. Feed it from the stage "

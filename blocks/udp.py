@@ -15,7 +15,7 @@ import pmt
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.node import Node
-from coopradio.blocks.pdu import from_pdu, to_pdu
+from coopradio.blocks.pdu import from_pdu, from_ready, to_pdu
 from coopradio.control.addresses import split_address
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
@@ -53,7 +53,7 @@ class UdpSource(Block):
         self._listener = Thread(target=self._guard, args=[self._listen], name="udp", daemon=True)
         self._port = pmt.intern("pdus")
         self.message_port_register_out(self._port)
-        self.listen("ready", lambda wanted: self._give(pmt.to_long(wanted)))
+        self.listen("ready", lambda wanted: self._give(from_ready(wanted)))
 
     def begin(self) -> None:
         self._listener.start()

@@ -56,6 +56,10 @@ class Sender:
         """No more payloads will come."""
         self.ended, self._promised = True, False
 
+    def pause(self) -> None:
+        """The payload that was promised is not coming for now."""
+        self._promised = False
+
     def offer(self, payload: bytes, last: bool | None = None) -> None:
         """Queue a payload. `last=False` promises another, for which virtual time will wait."""
         self._queue.add(payload)
@@ -79,6 +83,14 @@ class Sender:
     def drain(self) -> Parcel:
         """Silence that lets an emulation finish with every frame sent so far."""
         self._cadence.drain()
+        return Parcel([], self._cadence.now)
+
+    def allow(self, samples: int) -> None:
+        """Allow for other blocks that delay the stream, or hold it back, by so many samples."""
+        self._cadence.allow(samples)
+
+    def idle(self, samples: int) -> Parcel:
+        self._cadence.now += samples
         return Parcel([], self._cadence.now)
 
     def _poll(self, client: Client, everything: bool) -> None:

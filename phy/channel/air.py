@@ -67,6 +67,7 @@ class Air:
         self._clip_level = clip_level
         self._pulled = 0
         self._spare = np.empty(0, np.complex64)  # the rest of the last block
+        self._interference: list[Interference] = []
         self.set_interferers(interferers)
 
     def push(self, index: int, samples: Complexes) -> None:
@@ -102,6 +103,14 @@ class Air:
         """Change a link's amplitude gain, from the next block on."""
         propagation = self._stream(index).propagation
         propagation.link = replace(propagation.link, gain=gain)
+
+    def become(self, other: "Air") -> None:
+        """Go on with all of another's settings. Their clocks and delays must be the same."""
+        for stream, theirs in zip(self._streams, other._streams, strict=True):
+            stream.propagation = theirs.propagation
+        self._interference, self._dc = other._interference, other._dc
+        self._transmitters, self._receiver = other._transmitters, other._receiver
+        self._clip_level = other._clip_level
 
     def set_interferers(self, interferers: Sequence[Interferer]) -> None:
         """Hear these from the next block on. Their times still count from the first sample."""

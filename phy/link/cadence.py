@@ -36,6 +36,11 @@ class Cadence:
         """How many bursts may go before the next poll."""
         return self._next_poll - self.bursts
 
+    def allow(self, samples: int) -> None:
+        """From now on, bursts may come so much later, and the air run so much further behind."""
+        self._late_samples += samples
+        self._drain_samples += samples
+
     def parcel_bursts(self, table: Timetable) -> int:
         """How many such bursts fill a parcel."""
         return max(self._parcel_samples // table.period_samples, 1)
