@@ -10,6 +10,7 @@ import typer
 from coopradio.cli import console, options
 from coopradio.phy.errors import InputError, nearest
 from coopradio.phy.files import make_folder
+from coopradio.phy.libraries import need_numerics
 
 
 def grc(
@@ -37,6 +38,7 @@ def grc(
     if blocks_path:
         print(shipped.BLOCKS)
         return
+    need_numerics()
     options.need_gnuradio()
     if compile_to:
         if not flowgraph:
@@ -53,7 +55,8 @@ def grc(
             raise InputError("There is no display for GRC's window. Use ssh -X, or --compile DIR.")
         files = [str(_editable(_find(flowgraph)).absolute())] if flowgraph else []
         command = shipped.command("gnuradio-companion", *files)
-    os.execve(command[0], command, shipped.environment())
+    python, *program = command
+    os.execve(python, [python, "-P", "-m", "coopradio.grc.launch", *program], shipped.environment())
 
 
 def _find(name: str) -> Path:

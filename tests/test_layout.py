@@ -13,7 +13,7 @@ MAY_USE = {
     "scenario": {"phy", "numpy", "scipy", "sigmf", "pydantic"},
     "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt"},
     "control": {"phy", "scenario", "numpy", "pydantic", "zmq"},
-    "grc": {"phy"},
+    "grc": {"phy", "gnuradio"},
     "blocks": {"phy", "scenario", "hw", "control", "numpy", "gnuradio", "pmt"},
     "sim": {"phy", "scenario", "matplotlib", "distributed", "dask", "pydantic", "rich", *_NUMERIC},
 }
