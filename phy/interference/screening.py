@@ -21,7 +21,7 @@ from coopradio.phy.interference.stft import (
     with_neighbours,
 )
 from coopradio.phy.kernel import Complexes, Floats, Indices, inlined, kernel
-from coopradio.phy.lanes import alternate, get, lanes, put, swap_pairs, total
+from coopradio.phy.lanes import alternate, get, lanes, pair, plus, put, scaled, swap_pairs, total
 from coopradio.phy.ofdm.fft import WIDTH, fft_room, reversal, transform, transpose, twiddles
 
 _BLOCK = 16
@@ -30,6 +30,7 @@ _BLANKING_REACH = (_GUARD + _NEIGHBOURS + 1) * _BLOCK
 _IMPULSE = 6.0  # a block's power over that of its peers on both sides
 # The spectral kurtosis of noise is 2, of our bursts 2.5, and of most of those in fading under 7.
 _PEAKY = 8.0
+_ALIKE = 0.11  # a tone that makes a run peaky gives half as much again
 _STRONG_DC = 16.0  # over all else. The detector takes out less by itself, even if it drifts
 _LOUD = 16.0  # a bin's power over the frame's mean. A preamble's lines seldom pass it
 
@@ -95,13 +96,15 @@ def _peaky(samples: Complexes, turns: Complexes, order: Indices) -> NDArray[np.b
     """For each whole run of len(order) samples, whether its spectrum without DC is far from flat:
     N·ΣP² / (ΣP)², the spectral kurtosis, is above _PEAKY. Or else DC is strong."""
     size, source = len(order), samples.view(np.float32).reshape(1, -1)
-    peaky, (rows, block) = np.empty(len(samples) // size, np.bool_), fft_room(size)
-    for first in range(0, len(peaky), WIDTH):
+    peaky, (rows, block) = np.zeros(len(samples) // size, np.bool_), fft_room(size)
+    starts, count = np.empty(len(peaky), np.int64), 0
+    for run in range(len(peaky)):
+        starts[count] = run * size
+        count += _is_correlated(source, run * size, size)
+    for first in range(0, count, WIDTH):
         for n in range(0, size, WIDTH):
             for run in range(WIDTH):
-                put(
-                    block, run, 0, get(source, 0, 2 * (min(first + run, len(peaky) - 1) * size + n))
-                )
+                put(block, run, 0, get(source, 0, 2 * (starts[min(first + run, count - 1)] + n)))
             transpose(block)
             for s in range(WIDTH):
                 put(rows, order[np.uint64(n + s)], 0, get(block, s, 0))
@@ -117,10 +120,27 @@ def _peaky(samples: Complexes, turns: Complexes, order: Indices) -> NDArray[np.b
             squares += share * share
         put(block, 0, 0, squares)
         put(block, 1, 0, get(rows, 0, 0) * get(rows, 0, 0) * inverse)
-        for run in range(min(WIDTH, len(peaky) - first)):
+        for run in range(min(WIDTH, count - first)):
             dc = block[1, 2 * run] + block[1, 2 * run + 1]
-            peaky[first + run] = size * block[0, 2 * run] > _PEAKY or dc > _STRONG_DC
+            peaky[starts[first + run] // size] = size * block[0, 2 * run] > _PEAKY or dc > _STRONG_DC
     return peaky
+
+
+@inlined
+def _is_correlated(source: Floats, first: int, size: int) -> bool:
+    """Whether a run is like itself 4, 5 or 7 samples later, as our bursts and noise are not, and
+    all that is narrow is. This spares most runs their FFT."""
+    energy, a, b, c = lanes(0), pair(0j), pair(0j), pair(0j)
+    for n in range(2 * first, 2 * (first + size - WIDTH), 2 * WIDTH):
+        now = get(source, 0, n)
+        energy, crossed = energy + now * now, swap_pairs(now)
+        a = plus(a, scaled((now, crossed), get(source, 0, n + 2 * 4)))
+        b = plus(b, scaled((now, crossed), get(source, 0, n + 2 * 5)))
+        c = plus(c, scaled((now, crossed), get(source, 0, n + 2 * 7)))
+    inverse, likeness = 1 / (total(energy) + np.float32(1e-37)), np.float32(0)
+    for along, across in (a, b, c):
+        likeness += (total(along) * inverse) ** 2 + (total(across * alternate(1, -1)) * inverse) ** 2
+    return bool(likeness > _ALIKE)
 
 
 @kernel

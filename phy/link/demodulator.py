@@ -23,6 +23,7 @@ from coopradio.phy.plan import Plan
 from coopradio.phy.relaying import interpret
 
 _UNKNOWN_POWER = 1e4
+_FAINT, _STRONG = 0.003, 0.5  # spikes from which tones are looked for, and from which all else is
 _Found = tuple[Plan, Turn] | None
 
 
@@ -34,7 +35,7 @@ class _Heard(NamedTuple):
     snr: Floats
     offsets: Reals
     disturbed: NDArray[np.bool_]
-    jammed: NDArray[np.bool_]
+    spikes: Reals
     moved: NDArray[np.bool_]
 
     def take(self, rows: Indices, other: "_Heard") -> None:
@@ -72,7 +73,7 @@ class Demodulator(Stage):
         heard = self._demodulate(batch, known, found, thorough=False)
         if grid.spread and len(rows := np.flatnonzero(heard.disturbed | heard.moved)):
             heard.take(rows, self._demodulate(batch.rows(rows), known[rows], found))
-        for row in np.flatnonzero(heard.disturbed).tolist():
+        for row in np.flatnonzero(heard.spikes > _FAINT).tolist():
             self._suppress(heard, row, batch.rows([row]), known[[row]], found)
         for start, snr in zip(starts, heard.snr, strict=True) if station.on_link else ():
             station.on_link(LinkReport(sender, station.address, start + samples.shape[1], snr))
@@ -94,7 +95,7 @@ class Demodulator(Stage):
             seen = self._read(tracker, batch.headers, *found)
         else:
             seen = tracker.read(0, self._undecided)
-        flags = tracker.disturbed, tracker.jammed, tracker.moved
+        flags = tracker.disturbed, tracker.spikes, tracker.moved
         return _Heard(seen.z, seen.w, tracker.snr, tracker.offsets, *flags)
 
     def _suppress(
@@ -103,7 +104,7 @@ class Demodulator(Stage):
         """Demodulate one burst anew, without what interference can be taken out of it."""
         grid, offset = self._grid, burst.offsets[0]
         cleaner = suppress(
-            grid, burst.values[0], offset, self._ceiling(found), not heard.jammed[row]
+            grid, burst.values[0], offset, self._ceiling(found), heard.spikes[row] < _STRONG
         )
         if not cleaner:
             return

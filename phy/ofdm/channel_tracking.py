@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from coopradio.phy.kernel import Complexes, Floats, Reals, kernel
+from coopradio.phy.kernel import Complexes, Floats, Reals, inlined
 from coopradio.phy.lanes import (
     LANES,
     complex_total,
@@ -35,6 +35,7 @@ from coopradio.phy.ofdm.track_rows import (
     CHANGE,
     GAIN,
     MISS,
+    PATHS,
     PROFILE,
     SCATTER,
     SEEN,
@@ -65,7 +66,7 @@ def echoes(grid: Grid) -> Complexes:
     return rows
 
 
-@kernel
+@inlined
 def update_channel(work: Floats, loop: Reals, paths: Complexes, used: int) -> bool:
     """Correct H and its slope by the sums of the last step. True if H has been seen to move."""
     counts = surprises = precisions = scatters = informations = lanes(0)
@@ -111,14 +112,14 @@ def update_channel(work: Floats, loop: Reals, paths: Complexes, used: int) -> bo
     return bool(loop[P11] > 0)
 
 
-@kernel
+@inlined
 def _smooth(work: Floats, paths: Complexes, variance: float) -> float:
     """The LMMSE change in H, for an error of this variance that follows the delay profile.
 
     Each path's change is found by Gauss–Seidel iteration on the regularised least squares fit to
     the misses. Returns the number of dimensions that the profile spans.
     """
-    profile, priors = work[PROFILE], np.empty(len(paths), np.float32)
+    profile, priors = work[PROFILE], work[PATHS]
     whole, squares, informations = 1e-30, 1e-60, lanes(0)
     for d in range(len(paths)):
         sums = pair(0j)
@@ -128,11 +129,12 @@ def _smooth(work: Floats, paths: Complexes, variance: float) -> float:
         whole += profile[d]
     for d in range(len(paths)):
         share = profile[d] / whole + _PROFILE_FLOOR / len(paths)
+        work[PATHS + 1, d] = work[PATHS + 2, d] = 0
         priors[d], squares = share * variance + 1e-30, squares + share * share
     for k in range(0, work.shape[1], LANES):
         put_pair(work, CHANGE, k, pair(0j))
         informations += get(work, SEEN, k)
-    information, changes = total(informations), np.zeros(len(paths), np.complex64)
+    information, real, imag = total(informations), work[PATHS + 1], work[PATHS + 2]
     for sweep in range(_SWEEPS):
         for d in range(len(paths)):
             # The strong paths go first, or their neighbours would take their change.
@@ -143,10 +145,9 @@ def _smooth(work: Floats, paths: Complexes, variance: float) -> float:
                 left = minus(get_pair(work, MISS, k), get_pair(work, CHANGE, k))
                 left = scaled(left, get(work, SEEN, k))
                 sums = plus(sums, times_conjugate(left, get_complex(paths, d, k)))
-            step = (complex_total(sums) * priors[d] - changes[d]) * (
-                1 / (information * priors[d] + 1)
-            )
-            changes[d] += step
+            step = complex_total(sums) * priors[d] - complex(real[d], imag[d])
+            step *= 1 / (information * priors[d] + 1)
+            real[d], imag[d] = real[d] + step.real, imag[d] + step.imag
             for k in range(0, work.shape[1], LANES):
                 added = times(get_complex(paths, d, k), pair(step))
                 put_pair(work, CHANGE, k, plus(get_pair(work, CHANGE, k), added))

@@ -31,6 +31,7 @@ from coopradio.phy.ofdm.track_rows import (
     IS_KNOWN,
     KNOWN,
     LEVER,
+    PRECISION,
     TOP_I,
     TRUST,
     UNIT,
@@ -60,13 +61,6 @@ def _soft_point(z: Pair, unit: Lanes, tops: Pair, sharpness: Lanes) -> Pair:
 
 
 @inlined
-def precision(work: Floats, first: int) -> Lanes:
-    """Of z about the value that was decided."""
-    w = get(work, W, first)
-    return w / (1 + w * get(work, BLUR, first))
-
-
-@inlined
 def decide(work: Floats) -> tuple[float, float, float, float, float, float]:
     """Make soft decisions, and sum what the subcarriers say of the phase.
 
@@ -77,7 +71,10 @@ def decide(work: Floats) -> tuple[float, float, float, float, float, float]:
     for k in range(0, work.shape[1], LANES):
         unit, known, lever = get(work, UNIT, k), get(work, IS_KNOWN, k), get(work, LEVER, k)
         tops, z, given = get_pair(work, TOP_I, k), get_pair(work, Z, k), get_pair(work, KNOWN, k)
-        twice = 2 * precision(work, k)
+        w = get(work, W, k)
+        precision = w / (1 + w * get(work, BLUR, k))
+        put(work, PRECISION, k, precision)
+        twice = 2 * precision
         sharpness = twice * unit * unit
         x = plus(given, _soft_point(z, unit, tops, sharpness))
         # The share of a known symbol's information that a decision keeps: fits for BPSK and QAM.

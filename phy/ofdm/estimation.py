@@ -42,6 +42,7 @@ from coopradio.phy.ofdm.spectrum import Tables, carrier_rows, level, phasor, pow
 
 _DRIFT_SPREAD = 50e-6  # the standard deviation of the clock drift, before it is measured
 _ROUNDS = 2
+_CONVERGED = 1.0
 # Rows over the carriers: H, how much of D it took up, D, and the trend of what is left.
 _CHANNEL, _MIXED, _LEAK, _TREND = range(4)
 
@@ -106,6 +107,12 @@ def fit(
             precision = 2 / max(residue.sum() / used, 1 / MAX_SNR)
             drift_variance = 1 / (precision * information + 1 / prior)
             change = (precision * tilt - drift / prior) * drift_variance
+            # The squared steps, each over its own noise. Once small, another round gains nothing.
+            left = change * change / drift_variance
+            for s in range(symbols):
+                left += precision * used * power(steps[s] - 1)
+            if left < _CONVERGED:
+                break
             drift += change
             for s in range(symbols):
                 turns[s] *= steps[s]

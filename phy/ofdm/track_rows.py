@@ -19,8 +19,8 @@ Z, W, DECISION, TRUST = 16, 18, 19, 21
 """One symbol, its soft decisions, and whether each is sure enough to learn H from."""
 MISS, SEEN, SCATTER = 22, 24, 25
 """Weighted sums of (z − x)·conj(x), |x|² and |z − x|² since H was last updated."""
-CHANGE, ROWS = 26, 28
-"""Room for the correction to H."""
+PRECISION, CHANGE, PATHS, ROWS = 26, 27, 29, 32
+"""The precision of z about its decision, the correction to H, and each path's prior and change."""
 
 
 @inlined

@@ -18,12 +18,13 @@ from coopradio.phy.ofdm.kalman import (
     correct,
     predict,
 )
-from coopradio.phy.ofdm.spectrum import Tables, phasor
+from coopradio.phy.ofdm.spectrum import Tables
 from coopradio.phy.ofdm.track_rows import GAIN, LEVER, NOISE, ROWS, SINR, SLOPE, UNIT
+from coopradio.phy.series import cos_sin
 
 PHASE, DELAY, CHANNEL, FRONT = range(4)
 """Rows of the filters' array: in radians, in samples, and for H the covariance alone."""
-DC_R, DC_I, SCALE, SLIP, DISTURBED, JAMMED, MOVED = range(7)
+DC_R, DC_I, SCALE, SLIP, DISTURBED, SPIKE, MOVED = range(7)
 """What the last row holds. The slip is the FFT window's, in samples."""
 
 LEAST_PHASE_WANDER = 1e-4
@@ -59,7 +60,7 @@ def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
 
     phase, delay, channel, front = loops[PHASE], loops[DELAY], loops[CHANNEL], loops[FRONT]
     front[DC_R], front[DC_I], front[SCALE] = found.dc.real, found.dc.imag, found.scale
-    front[DISTURBED], front[JAMMED], front[MOVED] = found.spike > 0, found.spike > 0.5, found.moved
+    front[DISTURBED], front[SPIKE], front[MOVED] = found.spike > 0, found.spike, found.moved
     phase[P00], phase[P11] = 1e2, 1e-1
     phase[WANDER], phase[RATE_WANDER] = _phase_noise(found.phases, weight), _PHASE_RATE_WANDER
     lapse = (len(found.phases) - 1) / 2
@@ -77,7 +78,8 @@ def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
     channel[P01] = ahead * channel[P11]
     channel[P00] = found.error + ahead * channel[P01]
     for k in range(used):
-        turn = phasor(work[LEVER, k] * delay[VALUE])
+        cos, sin = cos_sin(work[LEVER, k] * delay[VALUE] / (2 * np.pi))
+        turn = np.complex64(complex(cos, sin))
         gain, slope = found.channel[k] * turn, found.slope[k] * turn
         work[GAIN, k], work[GAIN + 1, k] = gain.real, gain.imag
         work[SLOPE, k], work[SLOPE + 1, k] = slope.real, slope.imag

@@ -38,7 +38,6 @@ from coopradio.phy.ofdm.decisions import (
     decide,
     decide_spread,
     pilot_phase,
-    precision,
     spreading_matrix,
 )
 from coopradio.phy.ofdm.denoising import bases
@@ -56,6 +55,7 @@ from coopradio.phy.ofdm.track_rows import (
     LEVER,
     MISS,
     NOISE,
+    PRECISION,
     SCATTER,
     SEEN,
     SENT,
@@ -77,7 +77,7 @@ from coopradio.phy.ofdm.track_start import (
     DELAY,
     DISTURBED,
     FRONT,
-    JAMMED,
+    SPIKE,
     LEAST_PHASE_WANDER,
     MOVED,
     PHASE,
@@ -154,9 +154,10 @@ class Tracker:
         return self._loops[:, FRONT, DISTURBED] > 0
 
     @property
-    def jammed(self) -> NDArray[np.bool_]:
-        """For each burst, whether in places that noise has been stronger than the signal."""
-        return self._loops[:, FRONT, JAMMED] > 0
+    def spikes(self) -> Reals:
+        """For each burst, the most that an interferer seems to have put in a cell, over the
+        signal's level. It is 0 for none, and in the payload only 1 and more is told from fading."""
+        return self._loops[:, FRONT, SPIKE].copy()
 
     @property
     def moved(self) -> NDArray[np.bool_]:
@@ -257,7 +258,7 @@ def _track_all(
         )
         if hit or stands_out(misses):
             loops[n, FRONT, DISTURBED] = 1
-            loops[n, FRONT, JAMMED] += outweighs_signal(misses, work, w[n])
+            loops[n, FRONT, SPIKE] += outweighs_signal(misses, work, w[n])
             if run.judged:
                 lower_precisions(misses, work, w[n])
     return z, w
@@ -387,7 +388,7 @@ def _settle(
         tilt = get(work, LEVER, k) * delay_change
         put_pair(work, GAIN, k, times(get_pair(work, GAIN, k), small_turn(tilt)))
         z = times_conjugate(get_pair(work, Z, k), small_turn(tilt + phase_change))
-        x, weight = get_pair(work, DECISION, k), precision(work, k)
+        x, weight = get_pair(work, DECISION, k), get(work, PRECISION, k)
         miss = minus(z, x)
         energy = weight * norm(miss)
         put_pair(work, Z, k, z)
