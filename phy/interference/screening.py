@@ -122,7 +122,9 @@ def _peaky(samples: Complexes, turns: Complexes, order: Indices) -> NDArray[np.b
         put(block, 1, 0, get(rows, 0, 0) * get(rows, 0, 0) * inverse)
         for run in range(min(WIDTH, count - first)):
             dc = block[1, 2 * run] + block[1, 2 * run + 1]
-            peaky[starts[first + run] // size] = size * block[0, 2 * run] > _PEAKY or dc > _STRONG_DC
+            peaky[starts[first + run] // size] = (
+                size * block[0, 2 * run] > _PEAKY or dc > _STRONG_DC
+            )
     return peaky
 
 
@@ -139,7 +141,9 @@ def _is_correlated(source: Floats, first: int, size: int) -> bool:
         c = plus(c, scaled((now, crossed), get(source, 0, n + 2 * 7)))
     inverse, likeness = 1 / (total(energy) + np.float32(1e-37)), np.float32(0)
     for along, across in (a, b, c):
-        likeness += (total(along) * inverse) ** 2 + (total(across * alternate(1, -1)) * inverse) ** 2
+        likeness += (total(along) * inverse) ** 2 + (
+            total(across * alternate(1, -1)) * inverse
+        ) ** 2
     return bool(likeness > _ALIKE)
 
 

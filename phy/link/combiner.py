@@ -42,7 +42,7 @@ class _Arrival(NamedTuple):
     header: Header
     copy: _Copy
     plan: Plan
-    senders: set[int]
+    senders: frozenset[int]
     deadline: int
 
 
@@ -78,11 +78,12 @@ class Combiner(Stage):
     def push(self, parcel: Parcel) -> Parcel:
         arrivals = [each for batch in parcel.batches for each in self._arrivals(batch)]
         for arrival in sorted(arrivals, key=itemgetter(0)):
-            self._advance(arrival.end - 1)
+            if self._frames:
+                self._advance(arrival.end - 1)
             self._pair(arrival)
         self._advance(parcel.mark)
         # The parcel's arrays are only lent.
-        lent = {arrival.copy for arrival in arrivals}
+        lent = {arrival.copy for arrival in arrivals} if self._frames else set()
         for frame in self._frames.values():
             for sender, copy in frame.copies.items():
                 if copy in lent:
@@ -98,7 +99,7 @@ class Combiner(Stage):
         plan, turn = found
         table = timetable(network, plan, batch.headers[0].length)
         seen = batch.observation(len(plan.bits))
-        senders = {sender for sender, each in table.turns.items() if each.payload}
+        senders = frozenset(sender for sender, each in table.turns.items() if each.payload)
         length = network.grid.received_samples(turn.symbols)
         wait = patience_samples(network, table.samples) - turn.delay_samples
         return [
@@ -110,6 +111,11 @@ class Combiner(Stage):
         header, frames = arrival.header, self._frames
         key = header.label, header.plan_id, header.length
         frame = frames.get(key)
+        if frame is None and len(arrival.senders) == 1:
+            form = arrival.plan, header.length, arrival.senders
+            copies = {header.sender: arrival.copy}
+            self._closed.append(_Closed(form, Burst(header, arrival.end), copies, False))
+            return
         if frame is None or header.sender in frame.copies:
             self._forget(key)
             frame = frames[key] = _Frame(header, arrival.plan, arrival.deadline)

@@ -78,16 +78,17 @@ class Synchroniser:
         heads = _cut(self._buffer, starts, grid.received_samples(0))
         headers, tracker = self._read_heads(heads, offsets)
         firsts = (starts + self._first).tolist()
-        found = zip(headers, firsts, tracker.offsets.tolist(), tracker.snr, strict=True)
-        for row, (header, start, offset, snr) in enumerate(found):
+        found = zip(headers, firsts, tracker.offsets.tolist(), strict=True)
+        snrs = tracker.snr
+        for row, (header, start, offset) in enumerate(found):
             if header is None:
                 flat = np.ones(grid.used_carriers)
                 if cleaner := suppress(grid, heads[row], offsets[row], flat):
                     again = cleaner.samples[None], offsets[row : row + 1], cleaner.kept[None]
                     [header], retried = self._read_heads(*again)
-                    offset, snr = float(retried.offsets[0]), retried.snr[0]
+                    offset, snrs[row] = float(retried.offsets[0]), retried.snr[0]
             # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
-            if header is None and np.median(snr) < _LEAST_CARRIER_SNR:
+            if header is None and np.median(snrs[row]) < _LEAST_CARRIER_SNR:
                 continue
             counters["bursts_detected"] += 1
             if header is None or header.length > MAX_PAYLOAD_BYTES:

@@ -77,12 +77,12 @@ from coopradio.phy.ofdm.track_start import (
     DELAY,
     DISTURBED,
     FRONT,
-    SPIKE,
     LEAST_PHASE_WANDER,
     MOVED,
     PHASE,
     SCALE,
     SLIP,
+    SPIKE,
     start_all,
 )
 from coopradio.phy.ofdm.training import pilots
@@ -245,7 +245,8 @@ def _track_all(
     misses = aligned_zeros(shape[1] * width, np.float32).reshape(shape[1], width)
     for n, work in enumerate(works):
         for row in range(KNOWN, CHANGE):
-            work[row] = 0
+            for k in range(0, width, LANES):
+                put(work, row, k, 0)
         for k in range(len(run.bits)):
             sent = active[n, k] if len(active) else True
             count, noise = run.bits[k] * sent, blur[n, k] if len(blur) else 0
@@ -294,24 +295,22 @@ def _track(
         work[TOP_I], work[TOP_Q] = 0, 0
 
     for s in range(len(run.pilots)):
+        _set_pilots(work, run.pilots, s, data)
         _advance(work, loops)
         if s % WIDTH == 0 and 0.6 < abs(delay[VALUE]) < size:
             _move_window(work, loops, grid.frequencies)
         window = (run.first + s + 1) * grid.symbol_samples - size + int(front[SLIP])
         if s % WIDTH == 0:
             spectra(samples, window, dc, turn, grid, room, heard)
-        _set_pilots(work, run.pilots[s], data)
         before, doubt = phase[VALUE], phase[P00]
-        # Where the phase may have strayed too far to decide, the pilots go first.
-        for last in range(doubt < finest * finest / 40, 2):
-            common = cos_sin(-offset * window - phase[VALUE] / (2 * np.pi))
-            error = loops[CHANNEL, P00]
-            _equalise(work, heard, s % WIDTH, common, kept, run.first + s, level, error)
-            if not last:
-                correct(phase, *pilot_phase(work, data))
+        common = cos_sin(-offset * window - before / (2 * np.pi))
+        _equalise(work, heard, s % WIDTH, common, kept, run.first + s, level, loops[CHANNEL, P00])
+        if doubt > finest * finest / 40:
+            # The phase may have strayed too far to decide, so the pilots go first.
+            _turn_back(work, correct(phase, *pilot_phase(work, data)))
         if len(run.spreading):
             decide_spread(work, run.spreading, finest, top_i, top_q, blur)
-            _set_pilots(work, run.pilots[s], data)
+            _set_pilots(work, run.pilots, s, data)
 
         score, tilt, information, moment, inertia, miss = decide(work)
         miss -= score * score / (2 * information + 1e-30)
@@ -333,10 +332,17 @@ def _track(
 
 
 @inlined
-def _set_pilots(work: Floats, values: Floats, data: int) -> None:
-    for p in range(len(values)):
-        work[KNOWN, data + p], work[KNOWN + 1, data + p] = values[p], 0
-        work[IS_KNOWN, data + p] = work[SENT, data + p] = abs(values[p])
+def _set_pilots(work: Floats, values: Floats, symbol: int, data: int) -> None:
+    for p in range(values.shape[1]):
+        work[KNOWN, data + p], work[KNOWN + 1, data + p] = values[symbol, p], 0
+        work[IS_KNOWN, data + p] = work[SENT, data + p] = abs(values[symbol, p])
+
+
+@inlined
+def _turn_back(work: Floats, radians: float) -> None:
+    cos, sin = cos_sin(-radians / (2 * np.pi))
+    for k in range(0, work.shape[1], LANES):
+        put_pair(work, Z, k, times(get_pair(work, Z, k), (lanes(cos), lanes(sin))))
 
 
 @kernel
