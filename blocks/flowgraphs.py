@@ -38,7 +38,9 @@ class Flowgraph(gr.top_block):
         """Connect blocks in a row, by as many ports as each next one has inputs."""
         self._keep(*blocks)
         for first, second in pairwise(blocks):
-            for port in range(second.input_signature().max_streams()):
+            inputs = second.input_signature()
+            # A block that takes any number, such as Null Sink, gives its most as -1.
+            for port in range(max(inputs.min_streams(), inputs.max_streams())):
                 self.connect((first, port), (second, port))
 
     def add_source(
