@@ -37,6 +37,7 @@ class RadioSink(Block):
     """Sends each tagged burst of a Modulator's stream, and drops the silence between them.
 
     At a relay with a timed radio, stream position n goes at the time of received sample n.
+    A source on such a radio keeps a train's gaps, which its relays' longer bursts may need.
     When the flowgraph stops, the last burst drains and the transmitter is muted.
     """
 
@@ -51,8 +52,10 @@ class RadioSink(Block):
         super().__init__(node, inputs=[np.complex64])
         self.radio, self._node = radio, node
         self._timed = radio.timed and node.role == "relay"
+        self._spaced = radio.timed and node.role == "source" and node.real_time
         self._burst: Complexes | None = None
         self._start = self._filled = 0
+        self._last_end: int | None = None
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -85,8 +88,17 @@ class RadioSink(Block):
         self._filled += len(part)
         if self._filled == len(burst):
             self._burst = None
-            self.radio.send(burst, self._start if self._timed else None)
+            self.radio.send(self._after_gap(burst), self._start if self._timed else None)
         return place + len(part)
+
+    def _after_gap(self, burst: Complexes) -> Complexes:
+        """Zeros keep bursts apart however they bunch, and unlike a time they cannot be missed."""
+        last_end, self._last_end = self._last_end, self._start + len(burst)
+        if not self._spaced or last_end is None:
+            return burst
+        gap = self._start - last_end - self.radio.gap_samples
+        # They delay the train by their length, which the slack must cover.
+        return np.pad(burst, (gap, 0)) if 0 < gap <= self._node.network.slack_samples / 4 else burst
 
 
 def _attach(node: Node, radio: Radio, able: bool, direction: str) -> None:

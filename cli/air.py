@@ -10,7 +10,11 @@ from coopradio.cli import console, options
 
 FORMAT_VERSION = 1
 _TICK_S = 0.1
-_EASY_RATE_HZ = 4e6
+
+Ad9364 = Annotated[
+    bool,
+    typer.Option("--ad9364", help="Tune 70 to 6000 MHz, as Plutos that are set up as an AD9364."),
+]
 
 
 def air(
@@ -34,16 +38,18 @@ def air(
     ] = False,
     settings: options.Settings = None,
     as_json: options.Json = False,
+    ad9364: Ad9364 = False,
 ) -> None:
     """Serve a virtual Pluto for each node on 127.0.0.1, until Ctrl-C."""
     loaded = options.begin(scenario, settings, as_json)
+    from coopradio.hw.pluto import USB_SAFE_RATE_HZ
     from coopradio.hw.virtual_air import PATIENCE_S, VirtualAir
 
-    with VirtualAir(loaded, port, 0 if strict else PATIENCE_S) as virtual:
+    with VirtualAir(loaded, port, 0 if strict else PATIENCE_S, ad9364) as virtual:
         with suppress(KeyboardInterrupt):
             for name, uri in virtual.uris.items():
                 console.note(f"{name:<12} {uri}")
-            if (rate_hz := loaded.radio.sample_rate_hz) > _EASY_RATE_HZ:
+            if (rate_hz := loaded.radio.sample_rate_hz) > USB_SAFE_RATE_HZ:
                 console.note(
                     f"At {rate_hz / 1e6:g} MS/s the air may run slower than real time, and USB "
                     "would not keep up with a real Pluto. Try --set radio.sample_rate_hz=1e6."

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import typer
 
 from coopradio.cli import console, options, pipes, recordings, serving
+from coopradio.cli.air import Ad9364
 from coopradio.phy.errors import InputError, JobError
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class Bench:
         scenario: str,
         settings: Sequence[str] = (),
         show: Callable[[str], None] = console.note,
+        ad9364: bool = False,
     ) -> None:
         from coopradio.control.airtime import round_s
         from coopradio.hw.virtual_air import VirtualAir
@@ -41,7 +43,7 @@ class Bench:
             settings = [*settings, f"radio.tx_gain_db={REFERENCE_TX_GAIN_DB}"]
         self._shared = [scenario, *(f"--set={setting}" for setting in settings)]
         self._show, self.round_s = show, round_s(loaded)
-        self.air = VirtualAir(loaded)
+        self.air = VirtualAir(loaded, ad9364=ad9364)
         self.processes: dict[str, Process] = {}
 
     def start(self, name: str, *arguments: object) -> "Process":
@@ -91,6 +93,7 @@ def bench(
     status_s: serving.StatusSeconds = 2,
     settings: options.Settings = None,
     as_json: options.Json = False,
+    ad9364: Ad9364 = False,
 ) -> None:
     """Run virtual Plutos, the controller and each node as processes, and stop them all.
 
@@ -120,7 +123,7 @@ def bench(
             ends = {"source": [f"--input={input_}"], "destination": [f"--output={output}"]}
         ends["destination"] += [f"--record={record}"] if record else []
         ends["destination"] += [f"--format={form}"] if form else []
-        with Bench(scenario, settings or []) as virtual:
+        with Bench(scenario, settings or [], ad9364=ad9364) as virtual:
             failed = _run(virtual, ends, controlled, [f"--status={status_s}"], stop)
         summary: dict[str, Any] = {"version": 1, "air": virtual.air.status()}
         summary |= {name: process.result for name, process in virtual.processes.items()}

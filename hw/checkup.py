@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from coopradio.hw import carrier_search, loopback
+from coopradio.hw import carrier_search, leakage, loopback
 from coopradio.hw.radio import Radio, open_radio
+from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.diagnosis import describe, diagnose
 from coopradio.phy.link.parcel import Burst
@@ -20,6 +21,7 @@ FRAMES = 20
 _LEAST_NOISE_DBFS = -66  # one step of a 12-bit converter; below it, rounding adds to the noise
 _MOST_NOISE_DBFS = -25
 _LEVEL_SAMPLES = 256
+_MOST_LEAKAGE_DB = -25  # then a relay that is 15 dB the louder leaks 10 dB under the direct link
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check
         quiet = loopback.listen_settled(radio, listen_s)
         clipped_when_muted = radio.counters["rx_samples_clipped"]
         capture = loopback.loop_back(radio, probe.bursts) if transmit else None
+        leaked = [_leakage(radio)] if transmit else []
     shown = ", ".join(f"{key} {value}" for key, value in radio.settings.items())
     yield Check("settings", "ok", shown, figures=dict(radio.settings))
     yield _stream(radio)
@@ -52,6 +55,7 @@ def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check
         findings = probe.examine(capture)
         own = findings.bursts
         yield _loopback(findings, radio)
+        yield from leaked
     else:
         advice = "Set radio.tx_gain_db, once you may transmit or have a cable and attenuator."
         yield Check("loopback", "skipped", "nothing was sent", advice)
@@ -64,6 +68,8 @@ def _stream(radio: Radio) -> Check:
     figures = {key: radio.counters[key] for key in ("rx_overflows", "tx_underflows")}
     found = "{rx_overflows} overflows and {tx_underflows} underflows".format(**figures)
     found += f" in {radio.counters['samples_received']} samples"
+    if radio.warning:
+        return Check("stream", "warning", found, radio.warning, figures)
     if not any(figures.values()):
         return Check("stream", "ok", found, figures=figures)
     advice = "Close other programs, lower radio.sample_rate_hz, or use more or longer buffers."
@@ -152,6 +158,26 @@ def _loopback(findings: loopback.Findings, radio: Radio) -> Check:
         advice = diagnose(findings.counters)
     status: Any = "warning" if 2 * findings.frames_ok > FRAMES else "failed"
     return Check("loopback", status, found, advice, figures)
+
+
+def _leakage(radio: Radio) -> Check:
+    try:
+        measured = leakage.measure(radio)
+    except InputError as error:
+        return Check("leakage", "skipped", "it was not measured", str(error))
+    if measured is None:
+        advice = "Mend the loopback and any clipping first."
+        return Check("leakage", "skipped", "its own tone was too faint, or clipped", advice)
+    leakage_db = _decibels(measured.ratio)
+    figures = {"leakage_db": leakage_db, "upper_bound": not measured.seen}
+    found = f"{'' if measured.seen else 'under '}{leakage_db:.1f} dB against a burst, while idle"
+    if leakage_db <= _MOST_LEAKAGE_DB:
+        return Check("leakage", "ok", found, figures=figures)
+    advice = (
+        "As a relay, its carrier could jam the direct link. Raise radio.tx_gain_db and add as much "
+        "attenuation, or on a USRP set radio.lo_offset_hz."
+    )
+    return Check("leakage", "warning", found, advice, figures)
 
 
 def _offset(scenario: Scenario, own: list[Burst], others: list[Burst]) -> Check:

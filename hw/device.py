@@ -31,12 +31,16 @@ class Radio(ABC):
 
     counters         the names in COUNTERS, and any that only this device can tell
     settings         what the device reports after it was set, by the keys of `[radio]`
+    warning          why it may not keep up with these settings, if so. It is printed on opening
     timed            whether it can send at a given received sample
     latency_samples  a bound on the delay in one direction, on a computer that keeps up
+    gap_samples      the least silence that it puts between bursts that are not timed
     failure          set once the radio is lost, when each of `on_failure` is called with it
     """
 
     timed = False
+    gap_samples = 0
+    warning: str | None = None
     latency_samples: int
 
     def __init__(self, uri: str, scenario: Scenario, transmit: bool, receive: bool) -> None:
@@ -61,6 +65,8 @@ class Radio(ABC):
         except BaseException as error:
             self.__exit__(type(error), error)
             raise
+        if self.warning:
+            safety.warn_once(self.warning)
         return self
 
     def read(self) -> Complexes:
@@ -90,6 +96,12 @@ class Radio(ABC):
                 self._start_sending()
                 self._send(burst, at)
                 self.counters["bursts_queued"] += 1
+
+    def shift_receiver(self, offset_hz: float) -> None:
+        """Tune the receiver alone this far from the carrier, so as to hear the transmitter's LO."""
+        with self._reading:
+            self._check(self.receives, "receive")
+            self._tune_receiver(self._wanted.carrier_hz + offset_hz)
 
     def mute(self) -> None:
         """Let the last burst leave, then silence the transmitter until the next `send`."""
@@ -157,6 +169,9 @@ class Radio(ABC):
     def _close(self) -> None:
         """This follows `_open`, however far that got."""
 
+    def _tune_receiver(self, carrier_hz: float) -> None:
+        raise InputError(f"{self.uri} cannot tune its receiver alone.")
+
     def _start_sending(self) -> None:
         if self._muted:
             self._muted = False
@@ -187,11 +202,13 @@ class Radio(ABC):
         )
         return self._still_on
 
-    def _require_within(self, key: str, value: float, low: float, high: float) -> None:
+    def _require_within(
+        self, key: str, value: float, low: float, high: float, hint: str = ""
+    ) -> None:
         if not low <= value <= high:
             raise InputError(
                 f"radio.{key} is {value:g}, but {self.uri} takes {low:g} to {high:g}. "
-                "Choose a value in that range."
+                f"Choose a value in that range.{hint}"
             )
 
     def _confirm(self, key: str, wanted: float, actual: float, tolerance: float) -> None:

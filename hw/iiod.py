@@ -238,11 +238,12 @@ def _description() -> bytes:
     add = ElementTree.SubElement
     root = ElementTree.Element("context", name="network", description="coopradio virtual Pluto")
     devices = {name: add(root, "device", id=id_, name=name) for id_, name in _DEVICES.items()}
+    channels: dict[tuple[str, ...], ElementTree.Element] = {}
     for name, kind, bits in (ADC, "input", 12), (DAC, "output", 16):
         for index in "01":
             scanned = add(devices[name], "channel", id=f"voltage{index}", type=kind)
+            channels[name, kind.upper(), f"voltage{index}"] = scanned
             add(scanned, "scan-element", index=index, format=f"le:S{bits}/16>>0")
-    channels: dict[tuple[str, ...], ElementTree.Element] = {}
     for key in ATTRIBUTES:
         name, kind, channel, attribute = key
         if channel and key[:3] not in channels:

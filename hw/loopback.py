@@ -104,8 +104,12 @@ def loop_back(radio: Radio, bursts: list[Complexes]) -> Complexes:
             if (room := room - len(samples)) > 0:
                 parts.append(samples)
     sending.result()
-    queued = _RX_QUEUE_S * float(radio.settings["sample_rate_hz"]) + radio.latency_samples
-    return np.concatenate([*parts, listen(radio, round(queued))])
+    return np.concatenate([*parts, listen(radio, queued_samples(radio))])
+
+
+def queued_samples(radio: Radio) -> int:
+    """How many samples may be read before one that is heard now."""
+    return round(_RX_QUEUE_S * float(radio.settings["sample_rate_hz"])) + radio.latency_samples
 
 
 def _bursts(parcels: list[Parcel]) -> list[Burst]:

@@ -4,13 +4,14 @@ import errno
 import math
 import time
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from threading import Thread
 from typing import Any
 
 import numpy as np
 
+from coopradio.hw import pluto_access
 from coopradio.hw.burst_queue import GAP_SAMPLES, BurstQueue
 from coopradio.hw.device import Radio
 from coopradio.phy.errors import InputError, JobError
@@ -20,12 +21,21 @@ from coopradio.scenario import Scenario
 
 MUTED_GAIN_DB = -89.75
 RATES_HZ = (521e3, 61.44e6)
+USB_SAFE_RATE_HZ = 4e6
+"""Its USB 2 link gives out between this and about 7 MS/s, by the computer."""
 MAX_BUFFERS = 64
 STEPS = 2048
 """The converters have 12 bits. The DAC takes them from the top of 16."""
 PHY, ADC, DAC = "ad9361-phy", "cf-ad9361-lpc", "cf-ad9361-dds-core-lpc"
 STATUS_REGISTER, OVERFLOW, UNDERFLOW = 0x80000088, 4, 1
+DRIVES_DB = (6, 3, 0)
+"""Samples are raised by the most of these that they allow, and the gain lowered to match."""
 
+_USUAL_BUFFERS = 4
+_STOCK_HINT = (
+    " A stock Pluto tunes further once it is set up as an AD9364, and a virtual one with --ad9364."
+)
+_STOCK_TOP_HZ = 3.8e9
 _RX_BUFFER_S = 0.004
 _BUFFER_UNIT = 512
 _LONGEST_TX_BUFFER_S = 0.008
@@ -62,6 +72,8 @@ def buffer_samples(scenario: Scenario) -> tuple[int, int]:
 
 
 class Pluto(Radio):
+    gap_samples = GAP_SAMPLES
+
     def __init__(
         self, uri: str, address: str, scenario: Scenario, transmit: bool, receive: bool
     ) -> None:
@@ -76,6 +88,14 @@ class Pluto(Radio):
         self._queue = BurstQueue(self._tx_samples)
         self._writer: Thread | None = None
         self._unpolled: int | None = None
+        self._drive_db: int | None = None  # until the first burst
+        self._powerdown_found: str | None = None  # until the radio is ours
+        if (rate_hz := self._wanted.sample_rate_hz) > USB_SAFE_RATE_HZ:
+            self.warning = (
+                f"{uri} is set to {rate_hz / 1e6:g} MS/s, and a Pluto's USB, which also carries "
+                "its network, gives out at 4 to 7 MS/s. Lower radio.sample_rate_hz if samples "
+                "are lost."
+            )
 
     def _open(self) -> None:
         wanted = self._wanted
@@ -88,9 +108,10 @@ class Pluto(Radio):
         sdr = self._sdr = self._connect()
         with self._guarded():
             self._adc, self._dac = sdr.ctx.find_device(ADC), sdr.ctx.find_device(DAC)
-            # Even a receiver does this, as a node that was killed may have left a carrier.
-            _silence(sdr)
+            self._take_over()
             self._set("sample_rate_hz", "sample_rate", round(wanted.sample_rate_hz), 2)
+            pluto_access.bypass_filter(self._adc, output=False)
+            pluto_access.bypass_filter(self._dac, output=True)
             for side in ["rx"] * self.receives + ["tx"] * self.transmits:
                 self._check_range("carrier_hz", f"altvoltage{int(side == 'tx')}", "frequency")
                 self._set("carrier_hz", f"{side}_lo", round(wanted.carrier_hz), 10)
@@ -107,25 +128,47 @@ class Pluto(Radio):
             if self.transmits:
                 self._dac.set_kernel_buffers_count(self._tx_buffers)
                 self.settings["tx_buffer_samples"] = self._tx_samples
+            else:
+                _silence(sdr)
 
     def _connect(self) -> Any:
-        adi = import_driver()
-        try:
-            sdr = adi.Pluto(self._address)
+        sdr = pluto_access.connect(import_driver(), self.uri, self._address)
+        with self._guarded():
             sdr.ctx.set_timeout(round(1000 * self._wanted.timeout_s))
-        except Exception as error:  # pyadi-iio raises no narrower kind
-            raise JobError(
-                f"No Pluto answers at {self.uri} ({error}). Check its address, cable and power, "
-                "or start virtual ones with `coopradio air`."
-            ) from None
         return sdr
+
+    def _take_over(self) -> None:
+        """Nothing is written until the radio is known to be free."""
+        sdr = self._sdr
+        if pluto_access.is_streaming(self._dac) or pluto_access.is_streaming(self._adc):
+            raise pluto_access.in_use(self.uri)
+        self._powerdown_found = _lo_powerdown(sdr).value
+        # Even a receiver does this, as a node that was killed may have left a carrier.
+        _quieten(sdr)
+        # Tuning calibrates the transmitter, which it cannot do with its LO off.
+        _lo_powerdown(sdr).value = "0"
+        pluto_access.reset_transceiver(sdr.ctx.find_device(PHY))
+
+    def _give_back(self, sdr: Any) -> None:
+        """Restore what other programs never set for themselves."""
+        _lo_powerdown(sdr).value = self._powerdown_found
+        for name in ADC, DAC:
+            sdr.ctx.find_device(name).set_kernel_buffers_count(_USUAL_BUFFERS)
+
+    def _on_any_connection(self, act: Callable[[Any], None]) -> None:
+        """Our connection may be gone while the radio is still there."""
+        try:
+            act(self._sdr)
+        except OSError:
+            act(self._connect())
 
     def _check_range(self, key: str, channel: str, attribute: str) -> None:
         """The device gives a range as "[low step high]", if its firmware is new enough."""
         found = self._sdr.ctx.find_device(PHY).find_channel(channel, channel.startswith("alt"))
         if available := found.attrs.get(f"{attribute}_available"):
             low, _, high = map(float, available.value.strip("[] \n").split())
-            self._require_within(key, getattr(self._wanted, key), low, high)
+            hint = _STOCK_HINT if high == _STOCK_TOP_HZ else ""
+            self._require_within(key, getattr(self._wanted, key), low, high, hint)
 
     def _set(self, key: str, name: str, value: float, tolerance: float) -> None:
         try:
@@ -137,6 +180,15 @@ class Pluto(Radio):
                 f"radio.{key} is {value:g}, which {self.uri} refuses. Choose a value in its range."
             ) from None
         self._confirm(key, value, getattr(self._sdr, name), tolerance)
+
+    def _tune_receiver(self, carrier_hz: float) -> None:
+        with self._guarded():
+            try:
+                self._sdr.rx_lo = round(carrier_hz)
+            except OSError as error:
+                if error.errno != errno.EINVAL:
+                    raise
+                raise InputError(f"{self.uri} cannot tune to {carrier_hz:.0f} Hz.") from None
 
     def _read(self) -> Complexes:
         with self._guarded():
@@ -153,20 +205,44 @@ class Pluto(Radio):
         return samples
 
     def _unmute(self) -> None:
-        assert self._wanted.tx_gain_db is not None
         with self._guarded():
             _lo_powerdown(self._sdr).value = "0"
             # The first buffer is slow, as it sets the stream up.
             self._sdr.tx(np.zeros(self._tx_samples, np.complex64))
-            gain_db = math.floor(4 * self._wanted.tx_gain_db) / 4
-            self._set("tx_gain_db", "tx_hardwaregain_chan0", gain_db, 0.125)
+        self._set_tx_gain()
         self._queue = BurstQueue(self._tx_samples)
         self._writer = Thread(target=self._write, name="pluto-tx", daemon=True)
         self._writer.start()
 
+    @property
+    def _gain_db(self) -> float:
+        assert self._wanted.tx_gain_db is not None
+        return math.floor(4 * self._wanted.tx_gain_db) / 4
+
+    def _set_tx_gain(self) -> None:
+        drive_db = self.settings["tx_drive_db"] = self._drive_db or 0
+        with self._guarded():
+            self._set("tx_gain_db", "tx_hardwaregain_chan0", self._gain_db - drive_db, 0.125)
+        self.settings["tx_gain_db"] = float(self.settings["tx_gain_db"]) + drive_db
+
+    def _fit_drive(self, peak: float) -> int:
+        """The LO leaks in step with the gain, so a full DAC and less gain leak less."""
+        room_db = min(-20 * math.log10(max(peak, 1e-9)), self._gain_db - MUTED_GAIN_DB)
+        fitting_db = max(each for each in DRIVES_DB if each <= room_db)
+        if self._drive_db is None:
+            self._drive_db = fitting_db
+            self._set_tx_gain()
+        elif fitting_db < self._drive_db:
+            # What is queued must leave at the gain that it was scaled for.
+            self._drain()
+            self._drive_db = fitting_db
+            self._unmute()
+        return self._drive_db
+
     def _send(self, burst: Complexes, at: int | None) -> None:
         parts = burst.view(np.float32)
-        parts[:] = 16 * np.minimum(np.rint(parts * STEPS), STEPS - 1)
+        scale = STEPS * 10 ** (self._fit_drive(float(np.abs(parts).max())) / 20)
+        parts[:] = 16 * np.minimum(np.rint(parts * scale), STEPS - 1)
         self._queue.put(burst)
         if self.failure:
             raise self.failure
@@ -210,19 +286,19 @@ class Pluto(Radio):
     def _mute(self) -> None:
         self._stop_writer()
         try:
-            _silence(self._sdr)
-        except OSError:
-            # The connection may be gone while the radio still sends.
-            try:
-                _silence(self._connect())
-            except (OSError, JobError):
-                raise self._unmutable() from None
+            self._on_any_connection(_silence)
+        except (OSError, JobError):
+            raise self._unmutable() from None
 
     def _close(self) -> None:
         if self._sdr:
             # Buffers that outlive their context crash the process.
             self._sdr.rx_destroy_buffer()
             self._sdr.tx_destroy_buffer()
+        if self._powerdown_found is not None and not self._still_on:
+            # One that is out of reach has most likely lost its power, which restores it too.
+            with suppress(OSError, JobError):
+                self._on_any_connection(self._give_back)
         self._sdr = self._adc = self._dac = None
 
     @contextmanager
@@ -235,18 +311,20 @@ class Pluto(Radio):
             if not isinstance(error, OSError):
                 raise
             if error.errno == errno.EBUSY:
-                raise JobError(
-                    f"{self.uri} is in use. Stop the other program, or name another radio."
-                ) from None
+                raise pluto_access.in_use(self.uri) from None
             raise self._lost(error.strerror or error) from None
 
 
-def _silence(sdr: Any) -> None:
+def _quieten(sdr: Any) -> None:
     try:
         sdr.tx_hardwaregain_chan0 = MUTED_GAIN_DB
     finally:
         sdr.tx_destroy_buffer()
     sdr.dds_scales = [0] * 4
+
+
+def _silence(sdr: Any) -> None:
+    _quieten(sdr)
     _lo_powerdown(sdr).value = "1"
 
 

@@ -15,7 +15,7 @@ def open_radio(uri: str, scenario: Scenario, transmit: bool = False, receive: bo
     """
     kind, address = parse_uri(uri)
     if transmit and scenario.radio.tx_gain_db is None:
-        start = "-40 on a Pluto, where 0 is loudest" if kind == "pluto" else "20 on a USRP"
+        start = "-20 on a Pluto, where 0 is loudest" if kind == "pluto" else "20 on a USRP"
         raise InputError(
             f"Nothing is sent until radio.tx_gain_db is set. Start low, such as {start}, once you "
             f"may transmit at {scenario.radio.carrier_hz / 1e6:g} MHz or have cables and "

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from types import FrameType
 
 from coopradio.phy.errors import JobError
@@ -33,9 +34,14 @@ def close_at_exit(close: Callable[[], None]) -> Callable[[], None]:
     return lambda: atexit.unregister(closing)
 
 
-def warn(error: JobError) -> None:
-    """Print a failure in closing that cannot be raised."""
+def warn(error: JobError | str) -> None:
+    """Print what cannot be raised, such as a failure in closing."""
     print(f"coopradio: {error}", file=sys.stderr, flush=True)
+
+
+@cache
+def warn_once(text: str) -> None:
+    warn(text)
 
 
 @contextmanager

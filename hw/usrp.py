@@ -10,7 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from coopradio.hw.device import Radio
-from coopradio.hw.usrp_streams import LENGTH_TAG, WAIT_S, Capture, Feeder, Time
+from coopradio.hw.usrp_streams import IDLE_MS, LENGTH_TAG, WAIT_S, Capture, Feeder, Time
 from coopradio.phy.errors import InputError, JobError, nearest
 from coopradio.phy.kernel import Complexes
 from coopradio.scenario import Scenario
@@ -44,14 +44,17 @@ class Usrp(Radio):
         wanted = self._wanted
         self._address, self.timed = address, transmit and receive
         self._padding = round(wanted.pad_before_s * wanted.sample_rate_hz), wanted.pad_after_samples
+        self.gap_samples = sum(self._padding)
         self.latency_samples = round(wanted.latency_s * wanted.sample_rate_hz) + self._padding[0]
-        self.counters.update(rx_samples_lost=0, tx_sequence_errors=0)
+        self.counters.update(rx_samples_lost=0, bursts_delayed=0, tx_sequence_errors=0)
         self._source: Any = None
         self._sink: Any = None
         self._rx_graph: Any = None
         self._tx_graph: Any = None
         self._timing: bool | None = None
-        self._free_from = self._bursts = 0  # the first sample after the last timed burst
+        self._bursts = 0
+        # Where the last timed burst was asked to end, and where it ends with its padding.
+        self._asked_until = self._free_from = 0
         self._busy_until = 0.0  # on the computer's clock
 
     def _open(self) -> None:
@@ -65,7 +68,8 @@ class Usrp(Radio):
         except (RuntimeError, LookupError, ValueError) as error:
             raise JobError(
                 f"No USRP answers at {self.uri} ({_first_line(error)}). "
-                "Check its cable, and that `uhd_find_devices` lists it."
+                "Check its cable, that `uhd_find_devices` lists it for this user, and that no "
+                "other program has it open."
             ) from None
         wanted = self._wanted
         with self._guarded():
@@ -84,9 +88,12 @@ class Usrp(Radio):
             if self.receives:
                 self._check_gain(self._source, "rx_gain_db")
                 self._set_gain(self._source, "rx_gain_db")
+                # gr-uhd gives nothing after a time-out, and the device would overflow meanwhile.
+                self._source.set_blkd_input_timer_value(IDLE_MS)
                 self._capture = Capture(actual_hz, self.counters)
             if self.transmits:
-                self._feeder, self._tx_graph = Feeder(self.counters), gr.top_block("usrp-tx")
+                self._feeder = Feeder(actual_hz, self.counters)
+                self._tx_graph = gr.top_block("usrp-tx")
                 self._tx_graph.connect(self._feeder, self._sink)
                 self._tx_graph.msg_connect(self._sink, "async_msgs", self._feeder, "async_msgs")
                 self._tx_graph.start()
@@ -117,6 +124,11 @@ class Usrp(Radio):
             self._confirm("bandwidth_hz", wanted.bandwidth_hz, actual_hz, 0.1 * actual_hz)
         names = block.get_sensor_names(0)
         self._await_lock("lo_locked", names, block.get_sensor, "Try another radio.carrier_hz.")
+
+    def _tune_receiver(self, carrier_hz: float) -> None:
+        with self._guarded():
+            request = import_driver().tune_request(carrier_hz, self._wanted.lo_offset_hz)
+            self._source.set_center_freq(request, 0)
 
     def _choose(self, block: Any, key: str, name: str, value: str) -> None:
         if value not in (choices := getattr(block, f"get_{name}s")(0)):
@@ -163,10 +175,13 @@ class Usrp(Radio):
         (before, after), start, wait_s = self._padding, None, 0.0
         if timing:
             assert at is not None
-            # Padding gives way to the burst before, but bursts themselves may not overlap.
-            if (before := min(before, at - self._free_from)) < 0:
+            if at < self._asked_until:
                 self.counters["bursts_late"] += 1
                 return
+            # Its padding gives way to the burst before, whose own padding has already gone.
+            self.counters["bursts_delayed"] += at < self._free_from
+            self._asked_until, at = at + len(burst), max(at, self._free_from)
+            before = min(before, at - self._free_from)
             self._free_from, start = at + len(burst) + after, self._time_of(at - before)
             wait_s = (at - self.counters["samples_received"]) / rate_hz
         padded = np.pad(burst * np.float32(HEADROOM), (before, after))

@@ -16,15 +16,18 @@ from coopradio.phy.kernel import Complexes
 LENGTH_TAG = "burst_samples"
 WAIT_S = 0.02
 """No block waits longer than this at a time, so that the flowgraph can stop."""
+IDLE_MS = 1
+"""How long GNU Radio lets a source sleep that had nothing to give. Its own choice is 250."""
 
-_RX_TIME, _TX_TIME, _EVENTS = map(pmt.intern, ("rx_time", "tx_time", "event_code"))
+_RX_TIME, _TX_TIME = map(pmt.intern, ("rx_time", "tx_time"))
+_EVENTS, _EVENT_TIME = map(pmt.intern, ("event_code", "time_spec"))
+_MAX_UNSETTLED = 4096  # as some devices acknowledge nothing
 _MAX_FILLED_S = 10.0
 _ZEROS_AT_ONCE = 2**15
 _RUNS_QUEUED, _BURSTS_QUEUED = 256, 16
 _EVENT_COUNTERS = {
     "underflow": "tx_underflows",
     "underflow_in_packet": "tx_underflows",
-    "time_error": "bursts_late",
     "seq_error": "tx_sequence_errors",
     "seq_error_in_burst": "tx_sequence_errors",
 }
@@ -97,12 +100,14 @@ class Capture(gr.sync_block):
 class Feeder(gr.sync_block):
     """Gives a USRP bursts with their tags and nothing between them, and counts its complaints."""
 
-    def __init__(self, counters: Counter[str]) -> None:
+    def __init__(self, sample_rate_hz: float, counters: Counter[str]) -> None:
         super().__init__("Feeder", [], [np.complex64])
+        self.set_blkd_input_timer_value(IDLE_MS)
         self.bursts: Queue[tuple[Complexes, Time | None]] = Queue(_BURSTS_QUEUED)
         self.bursts_settled = 0
         """How many the device has acknowledged or dropped as late."""
-        self._counters = counters
+        self._rate_hz, self._counters = sample_rate_hz, counters
+        self._unsettled: deque[tuple[Time | None, int]] = deque(maxlen=_MAX_UNSETTLED)
         self._rest: deque[Complexes] = deque()
         self.message_port_register_in(pmt.intern("async_msgs"))
         self.set_msg_handler(pmt.intern("async_msgs"), self.on_event)
@@ -120,6 +125,7 @@ class Feeder(gr.sync_block):
                 parts = pmt.from_uint64(start.seconds), pmt.from_double(start.fraction)
                 self.add_item_tag(0, first, _TX_TIME, pmt.make_tuple(*parts))
             self._rest.append(burst)
+            self._unsettled.append((start, len(burst)))
         samples = self._rest.pop()
         count = min(len(samples), len(outputs[0]))
         outputs[0][:count] = samples[:count]
@@ -129,8 +135,30 @@ class Feeder(gr.sync_block):
 
     def on_event(self, message: Any) -> None:
         codes = pmt.dict_ref(pmt.cdr(message), _EVENTS, pmt.PMT_NIL)
+        when = pmt.dict_ref(pmt.cdr(message), _EVENT_TIME, pmt.PMT_NIL)
+        now = None
+        if pmt.is_pair(when):
+            now = Time(pmt.to_long(pmt.car(when)), pmt.to_double(pmt.cdr(when)))
         for place in range(pmt.length(codes)):
             event = pmt.symbol_to_string(pmt.nth(place, codes))
-            self.bursts_settled += event in ("burst_ack", "time_error")
-            if event in _EVENT_COUNTERS:
+            if event == "time_error":
+                self._counters["bursts_late"] += self._settle(now, 0)
+            elif event == "burst_ack":
+                self._settle(now, 0.5)
+            elif event in _EVENT_COUNTERS:
                 self._counters[_EVENT_COUNTERS[event]] += 1
+
+    def _settle(self, now: Time | None, share: float) -> bool:
+        """Settle the oldest open burst, if this share of it was due by `now`.
+
+        A USRP reports each late packet, and may still send and acknowledge the rest of that burst.
+        It takes bursts in order, so a report from before the next is due is of one that is settled.
+        """
+        if not self._unsettled:
+            return False
+        start, samples = self._unsettled[0]
+        if now and start and now.since(start) <= share * samples / self._rate_hz:
+            return False
+        self._unsettled.popleft()
+        self.bursts_settled += 1
+        return True

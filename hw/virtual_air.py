@@ -1,5 +1,6 @@
 """Virtual Plutos on 127.0.0.1, joined by the channel emulator in real time."""
 
+import math
 import time
 from threading import Condition, Thread
 from typing import Any, Self
@@ -9,7 +10,7 @@ import numpy as np
 from coopradio.hw.iiod import HOST, Server
 from coopradio.hw.pluto import ADC, RATES_HZ
 from coopradio.hw.virtual_hearing import Hearing
-from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, VirtualPluto
+from coopradio.hw.virtual_pluto import RATE, SAMPLE_BYTES, USB_RATE_HZ, VirtualPluto
 from coopradio.phy import channel
 from coopradio.phy.errors import InputError, JobError, nearest
 from coopradio.phy.nodes import DESTINATION, node_names
@@ -38,16 +39,24 @@ class VirtualAir:
 
     Time on the air slows when the computer cannot keep up. It also stands still, for at most
     `patience_s`, while a client lets its receive queue fill or starves a burst that has begun.
-    With no patience samples are lost at once, as on a real radio.
+    With no patience samples are lost at once, as on a real radio, and so are those beyond what
+    USB carries. With `ad9364` the radios tune as Plutos that have been set up as that chip.
     """
 
-    def __init__(self, scenario: Scenario, port: int = 0, patience_s: float = PATIENCE_S) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        port: int = 0,
+        patience_s: float = PATIENCE_S,
+        ad9364: bool = False,
+    ) -> None:
         names = node_names(scenario.link.relays)
         _check(scenario, port, len(names))
         self._scenario, self._patience_s = scenario, patience_s
         self._changed, world = Condition(), World(scenario)
+        rate_hz, usb_hz = scenario.radio.sample_rate_hz, math.inf if patience_s else USB_RATE_HZ
         self.radios = {
-            name: VirtualPluto(scenario.radio.sample_rate_hz, world.clock_rate(at), self._changed)
+            name: VirtualPluto(rate_hz, world.clock_rate(at), self._changed, ad9364, usb_hz)
             for name, at in names.items()
         }
         self.time_s = self.slowed_s = 0.0
@@ -193,7 +202,7 @@ class VirtualAir:
             sent.append((int(owed), pluto.transmit(int(owed))))
         for address, pluto in self._plutos.items():
             hearing = self._hearings.pop(address, None)
-            if ADC in pluto.streams:
+            if pluto.listening:
                 if not hearing or hearing.rate_hz != pluto.values[RATE]:
                     since_s = self.time_s - duration_s
                     hearing = Hearing(self._scenario, self._plutos, address, self._rng, since_s)

@@ -1,5 +1,6 @@
 """What one virtual Pluto hears of all of them, itself included, given their tuning and gains."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -27,13 +28,29 @@ REFERENCE_TX_GAIN_DB = -20
 """The transmit gain at which the links have the scenario's SNRs."""
 SELF_SNR_DB = 30
 """How loudly a radio hears itself at that gain."""
-LEAKAGE_DB = -40
-"""The carrier that a powered transmitter leaks, against a burst at reference power."""
+LEAKAGE_DBFS = {0: -50, -40: -32}
+"""The carrier that a powered AD9363 leaks, against its full scale, at two transmit gains."""
+LEAKAGE_DB = LEAKAGE_DBFS[0] - 20 * math.log10(REFERENCE_RMS)
+"""The first of them, against a signal at reference power."""
 DC_DB = 10
 """A receiver's DC offset over its noise, unless channel.dc_db is set."""
 
-_LEAKAGE = REFERENCE_RMS * 10 ** (LEAKAGE_DB / 20)
 _UNHEARD = 1e-3 * NOISE_POWER  # leakage weaker than this is not worth filtering
+
+
+def leakage(gain_db: float) -> float:
+    """The carrier's amplitude, on the DAC's scale.
+
+    One part goes through the attenuator and one around it. Below the least gain for which there
+    is a figure, the ratio stays as it is there.
+
+    >>> [round(20 * math.log10(leakage(gain_db))) for gain_db in (0, -20, -40, -80)]
+    [-50, -48, -32, -32]
+    """
+    low_db = min(LEAKAGE_DBFS)
+    at_top, at_low = (10 ** (LEAKAGE_DBFS[each] / 10) for each in (0, low_db))
+    around = (10 ** (-max(gain_db, low_db) / 10) - 1) / (10 ** (-low_db / 10) - 1)
+    return math.sqrt(at_top + (at_low - at_top) * around)
 
 
 class Hearing:
@@ -89,10 +106,11 @@ class Hearing:
     ) -> Complexes | None:
         gain = 10 ** ((pluto.values[TX_GAIN] - REFERENCE_TX_GAIN_DB) / 20)
         apart_hz = pluto.values[TX_LO] - self._own.values[RX_LO]
-        leaks = (_LEAKAGE * gain * self._links[index].gain) ** 2 > _UNHEARD
+        carrier = leakage(pluto.values[TX_GAIN]) * gain
+        leaks = (carrier * self._links[index].gain) ** 2 > _UNHEARD
         if abs(apart_hz) >= self.rate_hz or (samples is None and not leaks):
             return None
-        out = np.full(count, _LEAKAGE * gain * leaks, np.complex64)
+        out = np.full(count, carrier * leaks, np.complex64)
         if samples is not None:
             out += samples * np.float32(gain)
         edges_hz = [

@@ -5,12 +5,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from unittest import mock
 
+import adi
 import numpy as np
+import standin_air
 import standin_uhd
 
 from coopradio.hw import usrp
 from coopradio.hw.radio import open_radio
 from coopradio.hw.virtual_air import VirtualAir
+from coopradio.phy.ofdm.grid import REFERENCE_RMS
 from coopradio.scenario import load
 
 PATIENCE_S = 1.0
@@ -28,6 +31,24 @@ def until(done, step=lambda: time.sleep(0.005)):
     while not done():
         assert time.monotonic() < deadline, "it never happened"
         step()
+
+
+@contextmanager
+def plain_pluto(air, name, **settings):
+    """A virtual Pluto as another program would use it."""
+    sdr = adi.Pluto(air.uris[name].removeprefix("pluto:"))
+    usual = {
+        "sample_rate": 10**6, "rx_lo": 915 * 10**6, "tx_lo": 915 * 10**6, "rx_buffer_size": 2**14,
+        "gain_control_mode_chan0": "manual", "tx_hardwaregain_chan0": -20, "tx_cyclic_buffer": True,
+    }  # fmt: skip
+    try:
+        sdr.ctx.set_timeout(60_000)
+        for key, value in {**usual, **settings}.items():
+            setattr(sdr, key, value)
+        yield sdr
+    finally:
+        sdr.rx_destroy_buffer()
+        sdr.tx_destroy_buffer()
 
 
 class Ear:
@@ -89,6 +110,10 @@ class PlutoBench(Bench):
     def lose_samples(self):
         until(lambda: self.pluto.counters["rx_samples_dropped"])
 
+    def leak(self, pluto_gain_db, leakage_db):
+        """The gain at which it leaks this much against a burst."""
+        return pluto_gain_db
+
 
 class UsrpBench(Bench):
     uri, tx_gain_db = "usrp:serial=STANDIN", 30
@@ -106,6 +131,10 @@ class UsrpBench(Bench):
     def lose_samples(self):
         self.device.lose(3)
 
+    def leak(self, pluto_gain_db, leakage_db):
+        self.device.leakage = REFERENCE_RMS * usrp.HEADROOM * 10 ** (leakage_db / 20)
+        return self.tx_gain_db
+
 
 @contextmanager
 def bench(kind):
@@ -113,10 +142,22 @@ def bench(kind):
         with VirtualAir(scenario(link__relays=0), patience_s=PATIENCE_S) as air:
             yield PlutoBench(air)
         return
-    device = standin_uhd.Device()
+    with usrps(["STANDIN"]) as devices:
+        yield UsrpBench(devices["STANDIN"])
+
+
+@contextmanager
+def usrps(serials, real_time=False):
+    """Stand-in USRPs on one air, each with a clock that was set at another time."""
+    air = standin_air.Air(real_time)
+    devices = {
+        serial: standin_uhd.Device(air, standin_uhd.EPOCH_S + 1000 * place)
+        for place, serial in enumerate(serials)
+    }
+    uhd = standin_uhd.module({f"serial={serial}": each for serial, each in devices.items()})
     try:
-        with mock.patch.object(usrp, "import_driver", device.module):
-            yield UsrpBench(device)
+        with mock.patch.object(usrp, "import_driver", return_value=uhd):
+            yield devices
     finally:
-        device.close()
-    assert device.violations == []
+        air.close()
+    assert [each for device in devices.values() for each in device.violations] == []

@@ -1,6 +1,5 @@
-"""Stand-ins for gr-uhd's blocks: one B2xx-like device that hears itself and enforces UHD's tags."""
+"""Stand-ins for gr-uhd's blocks: B2xx-like devices that hear themselves and enforce UHD's tags."""
 
-import threading
 import time
 from queue import Empty, Queue
 from types import SimpleNamespace
@@ -9,40 +8,52 @@ import numpy as np
 import pmt
 from gnuradio import gr
 from rig import gaussian
+from standin_air import STEP, Air
 
-STEP = 4096
 EPOCH_S = 1_700_000_000  # a GPS time, at which one float cannot hold a sample's time
 NOISE_RMS = 1e-3
+PACKET = 2040
+UNIT_GAIN_DB = 30
+
+
+def module(devices):
+    """What `from gnuradio import uhd` would give, for devices by their UHD arguments."""
+    return SimpleNamespace(
+        stream_args=lambda cpu_format, channels: cpu_format,
+        tune_request=lambda target_hz, lo_offset_hz: (target_hz, lo_offset_hz),
+        usrp_source=lambda args, stream: Source(devices[args]),
+        usrp_sink=lambda args, stream, length_tag="": Sink(devices[args], length_tag),
+    )
 
 
 class Device:
-    """Its clock waits for a receiver that is behind, so that only `lose` drops samples.
+    """It has an air of its own unless it is given one. Its clock reads `epoch_s` at sample 0.
 
-    bursts      each accepted one as (first sample, samples, whether it was timed)
+    bursts      what it sends of each as (first sample, samples, whether it was timed)
     incoming    what another radio sends, from the moment that this one listens
+    leakage     the amplitude of its LO, on the DAC's scale
     violations  every breach of the tag rules
     """
 
-    def __init__(self):
-        self.now, self.rate_hz, self.reachable, self.locked = 0, 1e6, True, True
+    def __init__(self, air=None, epoch_s=EPOCH_S):
+        self.air, self.epoch_s = air or Air(), epoch_s
+        self.rate_hz, self.reachable, self.locked = 1e6, True, True
         self.bursts, self.violations, self.blocks = [], [], {}
-        self.aired_energy = 0.0
+        self.aired_energy = self.leakage = 0.0
         self.heard = None
         self.incoming = np.zeros(0, np.complex64)
-        self.lock = threading.Lock()
-        self._playing, self._to_lose, self._running = [], 0, True
-        self._rng = np.random.default_rng(0)
-        self._clock = threading.Thread(target=self._run, daemon=True)
-        self._clock.start()
+        self._playing, self._to_lose = [], 0
+        self._rng = np.random.default_rng(len(self.air.devices))
+        with self.air.lock:
+            self.air.devices.append(self)
 
-    def module(self):
-        """What `from gnuradio import uhd` would give."""
-        return SimpleNamespace(
-            stream_args=lambda cpu_format, channels: cpu_format,
-            tune_request=lambda target_hz, lo_offset_hz: (target_hz, lo_offset_hz),
-            usrp_source=lambda args, stream: Source(self),
-            usrp_sink=lambda args, stream, length_tag="": Sink(self, length_tag),
-        )
+    @property
+    def now(self):
+        return self.air.now
+
+    @property
+    def ready(self):
+        return self.reachable and not ((heard := self.heard) and heard.qsize() > 32)
 
     @property
     def full(self):
@@ -52,49 +63,56 @@ class Device:
         self._to_lose = steps
 
     def close(self):
-        self._running = False
-        self._clock.join()
+        self.air.close()
+
+    def time_of(self, sample):
+        seconds, rest = divmod(sample, round(self.rate_hz))
+        return self.epoch_s + seconds, rest / self.rate_hz
+
+    def tone(self, hz):
+        return np.exp(2j * np.pi * hz / self.rate_hz * (self.now + np.arange(STEP))) if hz else 1
 
     def accept(self, samples, start):
-        with self.lock:
-            free = max([self.now, *(first + len(each) for first, each in self._playing)])
-            if start is not None and start < self.now:
-                self.blocks["tx"].report("time_error")
+        with self.air.lock:
+            # Each packet bears its own time. A late one is reported and dropped, and the rest go.
+            while start is not None and start < self.now and len(samples):
+                self.blocks["tx"].report("time_error", self.now)
+                samples, start = samples[PACKET:], start + PACKET
+            if not len(samples):
                 return
+            free = max([self.now, *(first + len(each) for first, each in self._playing)])
             if start is not None and start < free:
                 self.violations.append("bursts overlap in time")
             first = free if start is None else start
             self.bursts.append((first, samples, start is not None))
             self._playing.append((first, samples))
 
-    def _run(self):
-        while self._running:
-            time.sleep(0.002)
-            heard = self.heard
-            if self.reachable and not (heard and heard.qsize() > 32):
-                with self.lock:
-                    self._step(heard)
-
-    def _step(self, heard):
-        out = np.zeros(STEP, np.complex64)
+    def play(self):
+        """The next step of what it radiates."""
+        out, now, sink = np.zeros(STEP, np.complex64), self.now, self.blocks.get("tx")
         for first, samples in self._playing:
-            part = samples[max(self.now - first, 0) : max(self.now + STEP - first, 0)]
-            out[max(first - self.now, 0) :][: len(part)] += part * (self.blocks["tx"].gain_db > 0)
-            if first + len(samples) <= self.now + STEP:
-                self.blocks["tx"].report("burst_ack")
-        self._playing = [
-            (at, each) for at, each in self._playing if at + len(each) > self.now + STEP
-        ]
+            part = samples[max(now - first, 0) : max(now + STEP - first, 0)]
+            out[max(first - now, 0) :][: len(part)] += part
+            if first + len(samples) <= now + STEP:
+                sink.report("burst_ack", first + len(samples))
+        self._playing = [(at, each) for at, each in self._playing if at + len(each) > now + STEP]
+        if self.leakage and sink:
+            out += self.leakage * self.tone(sink.lo_offset_hz)
+        out *= 10 ** ((sink.gain_db - UNIT_GAIN_DB) / 20) if sink and sink.gain_db else 0
         self.aired_energy += float(np.vdot(out, out).real)
+        return out
+
+    def hear(self, samples):
         if self._to_lose:
             self._to_lose -= 1
-        elif heard:
+        elif heard := self.heard:
+            source = self.blocks["rx"]
+            samples *= self.tone(self.blocks.get("tx", source).carrier_hz - source.carrier_hz)
             arriving, self.incoming = self.incoming[:STEP], self.incoming[STEP:]
-            out[: len(arriving)] += arriving
-            out *= 10 ** ((self.blocks["rx"].gain_db - 40) / 20)
-            parts = (out + NOISE_RMS * gaussian(self._rng, STEP)).view(np.float32)
+            samples[: len(arriving)] += arriving
+            samples *= 10 ** ((source.gain_db - 40) / 20)
+            parts = (samples + NOISE_RMS * gaussian(self._rng, STEP)).view(np.float32)
             heard.put((self.now, parts.clip(-1, 1).view(np.complex64)))
-        self.now += STEP
 
 
 class Settings:
@@ -107,6 +125,7 @@ class Settings:
             )
         self.device, self.most_gain_db, self.antennas = device, most_gain_db, antennas
         self.gain_db, self.antenna, self.clock = most_gain_db / 2, antennas[0], "internal"
+        self.carrier_hz = self.lo_offset_hz = 0
         device.blocks[side] = self
 
     def set_samp_rate(self, rate_hz):
@@ -154,6 +173,15 @@ class Settings:
     def get_clock_source(self, mboard):
         return self.clock
 
+    def get_time_sources(self, mboard):
+        return ["none", "internal", "external"]
+
+    def set_time_source(self, source, mboard):
+        self.time_source = source
+
+    def get_time_source(self, mboard):
+        return self.time_source
+
     def get_sensor_names(self, chan):
         return ["lo_locked"]
 
@@ -189,10 +217,9 @@ class Source(Settings, gr.sync_block):
         except Empty:
             return 0
         if now != self.expected:
-            seconds, rest = divmod(now, round(self.device.rate_hz))
-            fraction = pmt.from_double(rest / self.device.rate_hz)
+            seconds, fraction = self.device.time_of(now)
             tags = {
-                "rx_time": pmt.make_tuple(pmt.from_uint64(EPOCH_S + seconds), fraction),
+                "rx_time": pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction)),
                 "rx_rate": pmt.from_double(self.device.rate_hz),
                 "rx_freq": pmt.from_double(self.carrier_hz),
             }
@@ -211,9 +238,13 @@ class Sink(Settings, gr.sync_block):
         self.length_tag, self.ever_timed = length_tag, False
         self.parts, self.owed, self.begins = [], 0, None
 
-    def report(self, event):
+    def report(self, event, sample=None):
         codes = pmt.list1(pmt.intern(event))
         body = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
+        if sample is not None:
+            seconds, fraction = self.device.time_of(sample)
+            when = pmt.cons(pmt.from_long(seconds), pmt.from_double(fraction))
+            body = pmt.dict_add(body, pmt.intern("time_spec"), when)
         self.message_port_pub(pmt.intern("async_msgs"), pmt.cons(pmt.intern("uhd_async_msg"), body))
 
     def work(self, inputs, outputs):
@@ -254,7 +285,7 @@ class Sink(Settings, gr.sync_block):
                 and pmt.is_real(fraction)
                 and 0 <= pmt.to_double(fraction) < 1
             ):
-                since_s = pmt.to_uint64(seconds) - EPOCH_S + pmt.to_double(fraction)
+                since_s = pmt.to_uint64(seconds) - self.device.epoch_s + pmt.to_double(fraction)
                 return round(since_s * self.device.rate_hz)
         self.device.violations.append("tx_time is not (uint64 seconds, double fraction)")
         return None

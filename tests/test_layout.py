@@ -8,10 +8,11 @@ from import_graph import COMPUTED, ImportGraph, read_sources
 from rig import ROOT
 
 _NUMERIC = {"numpy", "scipy", "numba", "llvmlite"}
+_DRIVERS = {"adi", "iio", "gnuradio", "pmt"}
 MAY_USE = {
     "phy": _NUMERIC,
     "scenario": {"phy", "numpy", "scipy", "sigmf", "pydantic"},
-    "hw": {"phy", "scenario", "numpy", "sigmf", "pydantic", "adi", "iio", "gnuradio", "pmt"},
+    "hw": {"phy", "scenario", "numpy", "scipy", "sigmf", "pydantic", *_DRIVERS},
     "control": {"phy", "scenario", "numpy", "pydantic", "zmq"},
     "grc": {"phy", "gnuradio"},
     "blocks": {"phy", "scenario", "hw", "control", "numpy", "gnuradio", "pmt"},

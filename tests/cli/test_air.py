@@ -11,7 +11,7 @@ from coopradio.phy.errors import InputError
 
 
 def test_it_serves_a_radio_for_each_node_until_sigterm():
-    command = [COMMAND, "air", "df", "--port", "0", "--set", "link.relays=2", "--json"]
+    command = [COMMAND, "air", "df", "--port", "0", "--set", "link.relays=2", "--json", "--ad9364"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as air:
@@ -19,7 +19,7 @@ def test_it_serves_a_radio_for_each_node_until_sigterm():
             uris = {}
             while (line := air.stderr.readline()) and "The air is on" not in line:
                 uris |= dict([line.split()] if "pluto:" in line else [])
-            with open_radio(uris["relay1"], scenario()) as radio:
+            with open_radio(uris["relay1"], scenario(radio__carrier_hz=5.8e9)) as radio:
                 count = len(radio.read())
         finally:
             air.terminate()

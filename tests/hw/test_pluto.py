@@ -11,10 +11,10 @@ import radio_rig
 from radio_rig import Ear, scenario, until
 
 from coopradio.hw.burst_queue import BurstQueue
-from coopradio.hw.loopback import Probe
+from coopradio.hw.loopback import Probe, loop_back
 from coopradio.hw.radio import open_radio
 from coopradio.hw.virtual_air import VirtualAir
-from coopradio.hw.virtual_pluto import TX_GAIN, VirtualPluto
+from coopradio.hw.virtual_pluto import POWERDOWN, TX_GAIN, VirtualPluto
 from coopradio.phy.errors import InputError, JobError
 
 SCRIPT = """
@@ -83,6 +83,7 @@ def test_a_receiver_silences_a_carrier_that_was_left_on(bench):
     assert not bench.muted
     with bench.open(transmit=False):
         assert bench.muted
+        assert bench.pluto.values[POWERDOWN] == 1
 
 
 def test_it_is_muted_over_a_new_connection_when_the_old_one_is_cut(bench):
@@ -105,6 +106,29 @@ def test_one_that_cannot_be_muted_says_so(bench):
 def test_a_gain_between_steps_is_rounded_down(bench):
     with bench.open(receive=False, radio__tx_gain_db=-20.1):
         assert bench.pluto.values[TX_GAIN] == -20.25
+
+
+def test_the_dac_is_driven_as_hard_as_bursts_allow_and_their_power_is_unchanged(bench):
+    seen, levels = [], [0.1, 0.6, 0.1, 0.9]
+    tone = np.exp(2j * np.pi * np.arange(2000) / 8)
+    with bench.open(radio__rx_gain_db=34) as radio, Ear(radio) as ear:
+        for level in levels:
+            radio.send(level * tone)
+            seen.append(bench.pluto.values[TX_GAIN])
+            assert radio.settings["tx_gain_db"] == -20
+        radio.mute()
+        ear.wait()
+    assert seen == [-26, -23, -23, -20]
+    assert radio.counters["tx_samples_clipped"] == 0
+    heard = np.abs(ear.samples - np.median(ear.samples.real) - 1j * np.median(ear.samples.imag))
+    bursts = heard[heard > 0.025].reshape(4, 2000)
+    np.testing.assert_allclose(bursts.mean(axis=1) * 10 ** (6 / 20), levels, rtol=0.01)
+
+
+def test_the_least_gain_leaves_no_room_for_more_drive(bench):
+    with bench.open(radio__tx_gain_db=-85) as radio:
+        loop_back(radio, [np.full(100, 0.1)])
+        assert (radio.settings["tx_gain_db"], radio.settings["tx_drive_db"]) == (-85, 3)
 
 
 def test_a_setting_that_the_device_ignores_is_caught(bench, monkeypatch):

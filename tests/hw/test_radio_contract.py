@@ -123,8 +123,21 @@ def test_a_lost_radio_is_named(bench):
         bench.open()
 
 
+@pytest.mark.parametrize(
+    ("gain_db", "expected_db", "status"),
+    # The data sheet's -32 dBFS at -40, and near its -50 at 0, against bursts at -14 dBFS.
+    [(-4, -35.7, "ok"), (-34, -18, "warning")],
+)
+def test_the_checkup_measures_the_leakage(bench, gain_db, expected_db, status):
+    keys = {"radio__tx_gain_db": bench.leak(gain_db, expected_db), "radio__rx_gain_db": 30}
+    checks = {check.name: check for check in check_radio(bench.uri, bench.scenario(**keys), 0.05)}
+    assert checks["leakage"].figures["leakage_db"] == pytest.approx(expected_db, abs=0.7)
+    assert checks["leakage"].status == status
+    assert bench.muted
+
+
 def test_the_checkup_loops_back(bench):
     checks = {check.name: check for check in check_radio(bench.uri, bench.scenario(), 0.05)}
     assert checks["loopback"].figures["frames_ok"] == FRAMES
-    assert [checks[name].status for name in ("level", "clipping", "loopback")] == ["ok"] * 3
+    assert {checks[name].status for name in ("level", "clipping", "loopback", "leakage")} == {"ok"}
     assert bench.muted

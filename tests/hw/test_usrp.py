@@ -6,9 +6,10 @@ import pytest
 import radio_rig
 import standin_uhd
 from gnuradio import blocks, gr, uhd
-from radio_rig import until
+from radio_rig import scenario, until
 
 from coopradio.hw.loopback import listen
+from coopradio.hw.radio import open_radio
 from coopradio.hw.usrp import HEADROOM
 from coopradio.phy.errors import InputError, JobError
 
@@ -59,6 +60,59 @@ def test_late_and_overlapping_bursts_and_underflows_are_counted(bench):
     assert bench.device.bursts == []
 
 
+def test_a_late_burst_counts_once_however_many_packets_it_has(bench):
+    long = np.tile(BURST, 10)
+    with bench.open() as radio:
+        listen(radio, 50_000)
+        for at in 1000, 12_000, 23_000:
+            radio.send(long, at)
+        radio.send(long, LEAD)
+        listen(radio, LEAD)
+    assert radio.counters["bursts_late"] == 3
+    assert len(bench.device.bursts) == 1
+
+
+def test_a_burst_whose_first_packets_are_late_counts_once_and_the_next_not_at_all(bench):
+    long = np.tile(BURST, 10)
+    with bench.open() as radio:
+        listen(radio, 20_000)
+        with bench.device.air.lock:
+            bench.device.reachable = False  # which stops its clock
+        at = bench.device.now - bench.device.blocks["rx"].first - 3000
+        for start in at, at + 10_200:
+            radio.send(long, start)
+        until(lambda: len(bench.device.bursts) == 2)
+        bench.device.reachable = True
+        listen(radio, at + 30_000)
+    assert [len(samples) for _, samples, _ in bench.device.bursts] == [10_200 - 2 * 2040, 10_200]
+    assert radio.counters["bursts_late"] == 1
+
+
+def test_a_burst_after_a_pause_leaves_at_once():
+    with radio_rig.usrps(["A"], real_time=True) as devices:
+        device, waits = devices["A"], []
+        with open_radio("usrp:serial=A", scenario(radio__tx_gain_db=30), True, False) as radio:
+            for _ in range(5):
+                later = device.now + 50_000
+                until(lambda later=later: device.now > later)
+                given = device.now
+                radio.send(BURST)
+                until(lambda: len(device.bursts) > len(waits))
+                waits.append(device.bursts[-1][0] - given)
+    assert np.median(waits) < radio.latency_samples
+
+
+def test_a_burst_that_would_start_in_the_padding_of_the_last_is_delayed_and_not_lost(bench):
+    with bench.open() as radio:
+        radio.read()
+        for number in range(3):
+            radio.send(BURST, LEAD + 1000 * number)
+        listen(radio, LEAD)
+    starts = [first + np.flatnonzero(samples)[0] for first, samples, _ in bench.device.bursts]
+    assert np.diff(starts).tolist() == [1100, 1100]
+    assert (radio.counters["bursts_delayed"], radio.counters["bursts_late"]) == (2, 0)
+
+
 def test_a_coerced_rate_is_refused(bench):
     with pytest.raises(InputError, match=r"sample_rate_hz is 1100000, but .* set 1103448"):
         bench.open(radio__sample_rate_hz=1.1e6)
@@ -66,9 +120,9 @@ def test_a_coerced_rate_is_refused(bench):
 
 def test_antennas_references_and_the_lo_offset_reach_the_device(bench):
     keys = {"radio__clock_source": "external", "radio__lo_offset_hz": 1e6}
-    with bench.open(**keys):
+    with bench.open(**keys, radio__time_source="external"):
         source = bench.device.blocks["rx"]
-        assert (source.antenna, source.clock) == ("RX2", "external")
+        assert (source.antenna, source.clock, source.time_source) == ("RX2", "external", "external")
         assert (source.lo_offset_hz, source.bandwidth_hz) == (1e6, 3e6)
     with pytest.raises(InputError, match="The choices are TX/RX, RX2"):
         bench.open(radio__rx_antenna="RX1")
@@ -81,6 +135,7 @@ def test_antennas_references_and_the_lo_offset_reach_the_device(bench):
 
 def test_the_stand_ins_have_no_call_that_gr_uhd_lacks():
     calls = {name for name in vars(standin_uhd.Settings) if name.startswith(("get_", "set_"))}
+    calls.add("set_blkd_input_timer_value")
     assert calls <= set(dir(uhd.usrp_source)) & set(dir(uhd.usrp_sink))
     assert "tsb_tag_name" in uhd.usrp_sink.__init__.__doc__
 

@@ -4,22 +4,21 @@ import socket
 from contextlib import contextmanager
 from threading import Condition
 
-import adi
 import numpy as np
 import pytest
 from radio_rig import PATIENCE_S, Ear, scenario, until
+from radio_rig import plain_pluto as pluto
 from rig import overheard, payloads, receive, relay, send
 
 from coopradio.hw.checkup import check_radio
 from coopradio.hw.loopback import Probe
 from coopradio.hw.radio import open_radio
 from coopradio.hw.virtual_air import VirtualAir
-from coopradio.hw.virtual_hearing import LEAKAGE_DB, SELF_SNR_DB, Hearing
+from coopradio.hw.virtual_hearing import SELF_SNR_DB, Hearing
 from coopradio.hw.virtual_pluto import POWERDOWN, RX_LO, TX_GAIN, TX_LO, VirtualPluto
 from coopradio.phy.errors import InputError
 from coopradio.scenario.world import NOISE_POWER, World
 
-SIZE = 2**14
 TONE_HZ = 125e3
 LINKS = {"channel__sd_snr_db": 12, "channel__sr_snr_db": 24, "channel__rd_snr_db": 18}
 
@@ -28,23 +27,6 @@ LINKS = {"channel__sd_snr_db": 12, "channel__sr_snr_db": 24, "channel__rd_snr_db
 def air():
     with VirtualAir(scenario(**LINKS), patience_s=PATIENCE_S) as made:
         yield made
-
-
-@contextmanager
-def pluto(air, name, **settings):
-    sdr = adi.Pluto(air.uris[name].removeprefix("pluto:"))
-    usual = {
-        "sample_rate": 10**6, "rx_lo": 915 * 10**6, "tx_lo": 915 * 10**6, "rx_buffer_size": SIZE,
-        "gain_control_mode_chan0": "manual", "tx_hardwaregain_chan0": -20, "tx_cyclic_buffer": True,
-    }  # fmt: skip
-    try:
-        sdr.ctx.set_timeout(60_000)
-        for key, value in {**usual, **settings}.items():
-            setattr(sdr, key, value)
-        yield sdr
-    finally:
-        sdr.rx_destroy_buffer()
-        sdr.tx_destroy_buffer()
 
 
 def tone(air, sender, receiver, tx=None, rx=None):
@@ -110,14 +92,16 @@ def test_oscillators_move_the_carrier_in_proportion(carrier_hz):
     assert peak_hz(heard) == pytest.approx(TONE_HZ + error * (carrier_hz + TONE_HZ), abs=10)
 
 
-def test_a_radio_hears_itself_and_its_own_leakage(air):
+@pytest.mark.parametrize(("gain_db", "leakage_dbfs"), [(0, -50), (-40, -32)])
+def test_a_radio_hears_itself_and_the_leakage_of_its_data_sheet(air, gain_db, leakage_dbfs):
     assert over_noise_db(tone(air, "relay0", "relay0")) == pytest.approx(SELF_SNR_DB, abs=0.1)
     with pluto(air, "relay0", tx_hardwaregain_chan0=-89.75) as sdr:
         dc = sdr.rx().mean()
-        sdr.tx_hardwaregain_chan0 = 0
+        sdr.tx_hardwaregain_chan0 = gain_db
         leakage = abs([sdr.rx() for _ in range(7)][-1].mean() - dc) / 2048
     over_db = 10 * np.log10(leakage**2 / NOISE_POWER)
-    assert over_db == pytest.approx(SELF_SNR_DB + 20 + LEAKAGE_DB, abs=0.2)
+    full_scale_db = SELF_SNR_DB + 20 + (gain_db + 20)
+    assert over_db == pytest.approx(full_scale_db + leakage_dbfs, abs=0.3)
 
 
 def test_the_tone_generator_plays_with_no_buffer(air):
@@ -199,7 +183,18 @@ def test_a_client_that_stalls_piles_nothing_up_and_one_that_dies_frees_the_radio
             assert air.status()["radios"]["source"]["buffers_queued"] == 4
         until(lambda: not air.radios["source"].streams)
         with pluto(air, "source") as sdr:
-            assert len(sdr.rx()) == SIZE
+            assert len(sdr.rx()) == sdr.rx_buffer_size
+
+
+@pytest.mark.parametrize("carrier_hz", [144e6, 5.2e9])
+def test_only_one_that_is_set_up_as_an_ad9364_tunes_far(air, carrier_hz):
+    far = scenario(radio__carrier_hz=carrier_hz)
+    with pytest.raises(InputError, match=r"takes 3\.25e\+08 to 3\.8e\+09.*--ad9364"):
+        open_radio(air.uris["source"], far)
+    with pluto(air, "source") as sdr, pytest.raises(OSError, match="Invalid argument"):
+        sdr.tx_lo = int(carrier_hz)
+    with VirtualAir(far, ad9364=True) as wide, open_radio(wide.uris["source"], far, True) as radio:
+        assert radio.settings["carrier_hz"] == carrier_hz
 
 
 def test_what_no_pluto_could_do_is_refused():
@@ -218,6 +213,7 @@ def test_an_interferer_stays_at_its_frequency_when_a_radio_retunes():
                 setattr(sdr, key, value)
             return [sdr.rx() for _ in range(7)][-1] / 2048
 
+        sdr.tx_hardwaregain_chan0 = -89.75  # or it would hear its own LO as well
         assert over_noise_db(heard()) == pytest.approx(25, abs=0.1)
         assert peak_hz(heard()) == pytest.approx(300e3, abs=10)
         assert peak_hz(heard(rx_lo=915_700_000)) == pytest.approx(-400e3, abs=10)
@@ -240,7 +236,10 @@ def test_an_interferer_goes_on_while_no_stream_is_open():
     assert np.array_equal(on(0)[12_345:], on(0.012345)[:-12_345])
 
 
-def test_a_virtual_pluto_hears_traces_and_front_ends_as_the_emulated_air_does(tmp_path):
+def test_a_virtual_pluto_hears_traces_and_front_ends_as_the_emulated_air_does(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr("coopradio.hw.virtual_hearing.leakage", lambda gain_db: 0)
     time_s, hz = np.arange(100) / 1e3, np.arange(-8, 9) * 312.5e3
     csi = np.outer(1.2 + np.sin(20 * np.pi * time_s), np.ones(17, complex))
     np.savez(tmp_path / "x.npz", csi=csi, time_s=time_s, frequency_hz=hz)
@@ -255,6 +254,5 @@ def test_a_virtual_pluto_hears_traces_and_front_ends_as_the_emulated_air_does(tm
     steps = [hearing.hear([(20_000, x), (20_000, None)], 0.02) for x in (burst, None, burst)]
     ours = np.concatenate(steps)
     emulated = overheard(setup, len(ours), sent=np.r_[burst, 0 * burst, burst])
-    # What differs is the Pluto's carrier leakage.
-    leaks = [slice(0, 20_000), slice(40_000, None)]
-    assert all(np.std(ours[n] - emulated[n]) < 0.025 * np.std(emulated[n]) for n in leaks)
+    bursts = [slice(0, 20_000), slice(40_000, None)]
+    assert all(np.std(ours[n] - emulated[n]) < 0.025 * np.std(emulated[n]) for n in bursts)
