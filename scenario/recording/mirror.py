@@ -9,23 +9,33 @@ from coopradio.phy.link.network import Network
 from coopradio.phy.link.station import Station
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.nodes import DESTINATION
-from coopradio.scenario.recording.tuner import Tuner
+from coopradio.scenario.recording.tuner import Tuner, swapped
 
 _BLOCK_SAMPLES = 2**15
 
 
 class _Reading:
-    """One way to read the samples, with a receiver that looks for headers in it."""
+    """One way to tune, with receivers that look for headers in it and in its mirror image."""
 
     def __init__(self, tuner: Tuner, network: Network) -> None:
-        self.tuner, self._station = tuner, Station(network, DESTINATION)
-        self._synchroniser = Synchroniser(self._station)
+        self.tuner = tuner
+        self._stations = [Station(network, DESTINATION) for _ in range(2)]
+        self._plain, self._mirrored = map(Synchroniser, self._stations)
         self.held: deque[Complexes] = deque()
 
     def finds_header(self, samples: Complexes, last: bool, silence: int) -> bool:
+        """If only the mirror image has one, this reading becomes that."""
         self.held.append(self.tuner.push(samples, last))
-        self._synchroniser.push(np.pad(self.held[-1], (0, silence * last)))
-        return bool(self._station.counters["headers_ok"] + self._station.counters["bursts_foreign"])
+        heard = np.pad(self.held[-1], (0, silence)) if last else self.held[-1]
+        self._plain.push(heard)
+        self._mirrored.push(swapped(heard))
+        plain, mirrored = (
+            each.counters["headers_ok"] + each.counters["bursts_foreign"] for each in self._stations
+        )
+        if mirrored and not plain:
+            self.tuner.mirror()
+            self.held = deque(map(swapped, self.held))
+        return bool(plain or mirrored)
 
 
 class MirrorSearch:
@@ -37,10 +47,8 @@ class MirrorSearch:
 
     def __init__(self, tuner: Tuner, network: Network, unshifted: bool = False) -> None:
         # A sender's swap mirrors our band about the carrier, and a receiver's about its own centre.
-        offsets, swaps = dict.fromkeys([tuner.offset, -tuner.offset]), (False, True)
-        others = [(offset, tuner.swap_iq ^ swap) for swap in swaps for offset in offsets][1:]
-        tuners = [tuner, *(Tuner(tuner.ratio, *each) for each in others)]
-        tuners += [Tuner(tuner.ratio, 0, tuner.swap_iq)] if unshifted and tuner.offset else []
+        others = [-tuner.offset, *([0.0] if unshifted else [])] if tuner.offset else []
+        tuners = [tuner, *(Tuner(tuner.ratio, each, tuner.swap_iq) for each in others)]
         self._readings = [_Reading(each, network) for each in tuners]
         self._lag = network.grid.burst_samples(4 * network.grid.head_symbols)
         self._step = max(int(_BLOCK_SAMPLES / tuner.ratio), 1)

@@ -153,14 +153,15 @@ class RecordingReader:
         if self._search and self._stored.layout.component.kind != "f":
             self._values += 2 * len(samples)
             self._extreme_values += np.count_nonzero(np.abs(samples.view(np.float32)) > 0.5)
+        swap_iq, offset = self._tuner.swap_iq, self._tuner.offset
         self._ready = (self._search or self._tuner).push(samples, self._drained)
         if self._search and (found := self._search.found):
-            if found.swap_iq != self._tuner.swap_iq:
+            if found.swap_iq != swap_iq:
                 self.notes.append(
                     f"{self.name} has I and Q swapped, which mirrors its spectrum, so they are "
                     "swapped back."
                 )
-            elif found.offset and found.offset != self._tuner.offset:
+            elif found.offset and found.offset != offset:
                 self.notes.append(
                     f"{self.name} holds the link on the other side of its centre. Either that is "
                     "misstated, or both ends have I and Q swapped."

@@ -41,13 +41,19 @@ class Tuner:
         periods = -(-max(_BLOCK_SAMPLES, 8 * self._margin) // max(self._up, self._down))
         self._step, self._given = periods * self._down, periods * self._up
         self._window = self._step + 2 * self._margin
-        turns = np.arange(self._window if offset else 0) * offset
+        # A swap can as well come last, after the opposite shift. That is what allows `mirror`.
+        self._shift = -offset if swap_iq else offset
+        turns = np.arange(self._window if offset else 0) * self._shift
         self._oscillator = np.exp(-2j * np.pi * turns).astype(np.complex64)
         self.restart(0)
 
     @property
     def transparent(self) -> bool:
         return self.ratio == 1 and not self.offset and not self.swap_iq
+
+    def mirror(self) -> None:
+        """From here on, swap I and Q of what it would have given."""
+        self.offset, self.swap_iq = -self.offset, not self.swap_iq
 
     def length(self, samples: int) -> int:
         """How many samples it makes of so many."""
@@ -64,10 +70,11 @@ class Tuner:
 
     def push(self, samples: Complexes, last: bool = False) -> Complexes:
         """What these samples complete or, if they are the `last`, all that is left."""
-        if self.swap_iq:
-            samples = swapped(samples)
-        if self.ratio == 1 and not self.offset:
-            return samples
+        if self.ratio != 1 or self.offset:
+            samples = self._tuned(samples, last)
+        return swapped(samples) if self.swap_iq else samples
+
+    def _tuned(self, samples: Complexes, last: bool) -> Complexes:
         held, blocks = np.concatenate([self._held, samples]), [samples[:0]]
         while len(held) >= (self._margin + 1 if last else self._window):
             count = min(self.length(len(held) - self._margin), self._given)
@@ -82,7 +89,7 @@ class Tuner:
             window, start = window.copy(), max(-self._first, 0)
             window[start:] -= window[start:].mean(dtype=complex)
             window *= self._oscillator[: len(window)]
-            window *= np.complex64(np.exp(-2j * np.pi * (self._first * self.offset % 1)))
+            window *= np.complex64(np.exp(-2j * np.pi * (self._first * self._shift % 1)))
         if self.ratio == 1:
             return window
         from scipy.signal import upfirdn
