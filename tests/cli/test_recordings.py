@@ -145,3 +145,12 @@ def test_a_capture_that_is_misdescribed_is_told_so(heard, name, options, error, 
     columns(heard[: len(heard) // 4 * 4], "u1").tofile(name)
     with pytest.raises(error, match=message):
         nodes.destination("df", Path(name), output=OUT, **options)
+
+
+def test_a_relay_keeps_the_radios_timing_for_a_capture_of_the_air(sent):
+    starts = []
+    for on_air in (False, True):
+        np.pad(sent, (0, 400_000)).tofile("x.cf32")
+        nodes.relay("df", Path("x.cf32"), Path("y.cf32"), rx_on_air=on_air)
+        starts.append(np.flatnonzero(np.fromfile("y.cf32", np.complex64))[0])
+    assert starts[1] > starts[0] + 1_000
