@@ -108,6 +108,8 @@ def fill_out(row: Row, names: Sequence[str], notes: set[int], delimiter: str, or
     fix = "Give each column a name and a value, with one kind of separator throughout."
     if len(cells) > width:
         fix += " Between commas, write decimals with a point."
+    elif not row.line.figures and len(cells) == 1:
+        fix = "If it is a heading or a remark, start it with #."
     elif names[len(cells)]:
         fix = f"Column {excerpt(names[len(cells)])} is missing. {fix}"
     problem = f'"{excerpt(row.line.text)}" has {len(cells)} cells for {width} columns. {fix}'

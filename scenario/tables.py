@@ -24,6 +24,8 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|inf(?:inity
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 
+_ASSIGNMENT = re.compile(r"^([^=,;|\t]{1,40}+)= *+\[?([^][=]+?)\]? ?;?\s*+$")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -84,7 +86,9 @@ class Table:
         """The table less any column that only numbers its rows."""
         names = [name for name in self.columns if name in (*INDEX_NAMES, *more_names)]
         for name in names:
-            if not self.counts_up(name):
+            # As in a numbered list: 1) or #1.
+            counted = [cell.removeprefix("#").rstrip("):") for cell in self.columns[name]]
+            if not replace(self, columns=self.columns | {name: counted}).counts_up(name):
                 if name:
                     self.numbers(name)  # a cell that is no number is the likelier cause
                 raise self.bad_header(
@@ -174,7 +178,11 @@ def parse_table(text: str, origin: str, header_words: str, max_rows: int) -> Tab
         rows = list(table_rows.split_rows(below, delimiter, 0, origin))
         names = _numbered(rows[0].cells)
     notes = table_rows.note_columns(names, rows, known) if header else set()
-    kept = table_rows.without_footer(rows, notes)
+    # Dashes right under the names say that no column has a unit.
+    no_units = bool(header and rows) and {cell.strip("[]()") for cell in rows[0].cells} - {""} == {
+        "-"
+    }
+    kept = table_rows.without_footer(rows[no_units:], notes)
     _check_count(kept, origin, max_rows + table_rows.MOST_SUMMARIES, max_rows)
     if header and delimiter != "," and _row_names(names, kept):
         names, notes = ["", *names], {place + 1 for place in notes}
@@ -253,8 +261,16 @@ def _row_names(names: list[str], rows: list[Row]) -> bool:
     return len(rows) > 2 and firsts in counts and is_number(rows[0].cells[-1])
 
 
+def _as_row(found: re.Match[str]) -> str:
+    """`sd = [1, 2];` as `sd 1 2`, with the separator that its values have."""
+    name, values = found[1].strip(), found[2].strip()
+    mark = ";" if ";" in values else "," if re.search(r",\s|\[\S*\]", found[0]) else " "
+    return f"{name}{mark} {values}"
+
+
 def _on_its_side(top: list[Line], known: re.Pattern[str], origin: str) -> Table | None:
     """The table, if it has a line for each column, which begins with the column's name."""
+    top = [line._replace(text=_ASSIGNMENT.sub(_as_row, line.text)) for line in top]
     lines = [line for line in top if not (line.comment or line.rule) and line.figures > 1]
     firsts = [line.words[0] for line in lines]
     if len(lines) < 2 or any(map(is_number, firsts)) or len(set(firsts)) < len(firsts):

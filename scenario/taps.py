@@ -117,6 +117,9 @@ def _from_table(table: Table) -> tuple[Taps, Reals | None]:
             if whole:
                 continue
             hint = f"{nearest(name, _COLUMNS)} Rename it, or call it notes to have it left out."
+            if re.search(r"loss|atten", name):
+                # Merely renamed, it would turn the weakest path into the strongest.
+                hint = "A loss is a negative gain. Change its sign, and call it gain_db."
             raise table.bad_header(f'unknown column "{excerpt(name)}". {hint}')
         if column in names:
             raise table.bad_header(f"{names[column]} and {name} are the same column. Keep one.")

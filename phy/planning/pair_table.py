@@ -121,7 +121,7 @@ def _parsed(path: Path, modified_ns: int) -> PairTable:
             f"planner.table: {path} is damaged, or is no table of modulation pairs. {_REBUILD}"
         ) from None
     raise InputError(
-        f"planner.table: {path} has version {str(version)[:20]}, and this coopradio reads "
+        f"planner.table: {path} has version {json.dumps(version)[:20]}, and this coopradio reads "
         f"version {FORMAT_VERSION}. {_REBUILD}"
     )
 

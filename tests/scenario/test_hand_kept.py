@@ -62,8 +62,14 @@ def saved(tmp_path_factory):
         "freq (MHz),sd_db,sr_db,rd_db\n915.0,3,10,7\n915.1,-1.5,12,4\n915.2,0,8.25,6",
         "   sd_db  sr_db  rd_db\n0    3.0  10.00      7\n1   -1.5  12.00      4\n2  0.0  8.25  6",
         "Run 3\ncarrier  1  2  3\nSD (dB)  3  -1.5  0\nSR (dB)  10  12  8.25\nRD (dB)  7  4  6",
+        "k,sd_db,sr_db,rd_db,note\n-,[-],-,-,\n0,3,10,7\n1,-1.5,12,4\n2,0,8.25,6",
+        "no. sd_db sr_db rd_db\n1) 3 10 7\n2) -1.5 12 4\n3) 0 8.25 6",
+        "sd_db = [3 -1.5 0];\nsr_db = [10 12 8.25];\nrd_db = [7 4 6];",
+        "SD (dB) = 3, -1.5, 0\nSR (dB) = 10, 12, 8.25\nRD (dB) = 7, 4, 6",
+        "sd_db=[3,-1.5,0]\nsr_db=[10,12,8.25]\nrd_db=[7,4,6]",
+        "sd_db = 3; -1,5; 0\nsr_db = 10; 12; 8,25\nrd_db = 7; 4; 6",
     ],
-    ids=range(28),
+    ids=range(34),
 )
 def test_gains(saved, text):
     np.testing.assert_allclose(10 * np.log10(np.vstack(read_gains(saved(text)))), GAINS_DB)
@@ -102,7 +108,7 @@ def test_what_is_left_out_is_named(saved):
         ("sd,sr,rd\n1,2,3\nn/a,n/a,n/a", "line 3, column sd"),
         ("sd,sr,rd\n1,2,3\n---,---,---\n1,2,3", "line 3, column sd"),
         ("|sd|sr|rd|\n|-|-|-|\n|1|2|3|\n|-|-|-|", "line 4, column sd"),
-        ("sd,sr,rd\n1,2,3\nRoom B\n4,5,6", "line 3"),
+        ("sd,sr,rd\n1,2,3\nRoom B\n4,5,6", "line 3.*start it with #"),
         ("sd,sr,rd\n1,2,3\nsd,sr,rd\n4,5,6", "line 3.*header comes again"),
         ("sd,sr,rd\n1,2,3\n2,2,2\n4,1,1\n7,5,6", "line 5.*sum of those above"),
         ("sd,sr,rd,notes\n1,2,3,good\n2,2,2,poor\n9,1,1,average", "line 4.*may be a note"),
@@ -142,7 +148,7 @@ def test_taps(saved, text):
         ("delay,gain_db\n0,0\n5,-3", 'unknown column "delay". Did you mean "delay_ns"'),
         ("delay (samples),gain_db\n0,0\n5,-3", "unknown column"),
         ("delay_ns,gain\n0,1\n5,0.5", 'unknown column "gain"'),
-        ("delay_ns,loss_db\n0,0\n5,3", 'unknown column "loss_db"'),
+        ("delay_ns,loss_db\n0,0\n5,3", '"loss_db". A loss is a negative gain'),
         ("laufzeit,re,im\n0,1,0\n50,0,1", 'unknown column "laufzeit"'),
         ("laufzeit,re\n0 nsek,1\n50 nsek,1", 'unknown column "laufzeit"'),
         ("delay,re\n10 ns,1\n20,1", "line 3.*has no unit"),
