@@ -1,5 +1,7 @@
 """`coopradio reproduce`: a paper's figures and its table of claims."""
 
+from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,13 +9,19 @@ import typer
 
 from coopradio.cli import console, options
 from coopradio.cli.sweep import Scheduler, Workers
+from coopradio.phy.errors import JobError
 
 
 def reproduce(
     paper: Annotated[
         str, typer.Argument(metavar="PAPER", help="Such as ma2008.", show_default=False)
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Write figures and tables here.")],
+    out: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="Write figures and tables here. The same command resumes."
+        ),
+    ],
     quick: Annotated[
         bool, typer.Option("--quick", help="Fewer trials: rougher, but under a minute.")
     ] = False,
@@ -25,39 +33,53 @@ def reproduce(
     console.begin(as_json)
     from coopradio import sim
 
-    report = sim.reproduce(
-        paper, out, quick, workers, scheduler, lambda name: console.progress(name, 1)
-    )
+    try:
+        report = sim.reproduce(
+            paper, out, quick, workers, scheduler, partial(console.progress, total=1), console.note
+        )
+    except KeyboardInterrupt:
+        raise JobError(f"Interrupted. The same command resumes from {out}.") from None
     console.result(report, lambda: _show(report, out))
 
 
 def _show(report: dict[str, Any], out: Path) -> None:
-    from coopradio.sim.studies import DIFFERS, REPRODUCES
+    from coopradio.sim.studies.claims import DIFFERS, REPRODUCES, TOO_CLOSE, UNDECIDED
 
     claims = report["claims"]
+    departures = list(dict.fromkeys(each["departure"] for each in claims if each["departure"]))
+    marks = {"": ""} | {text: f" [{number}]" for number, text in enumerate(departures, start=1)}
     print(f"{report['title']}\n")
     console.table(
-        ["claim", "paper", "measured", "verdict"],
+        ["claim", "paper", "measured", "95%", "verdict"],
         (
             [
                 each["name"],
                 _cell(each["paper"], each["unit"]),
                 _cell(each["measured"], each["unit"]),
-                each["verdict"],
+                f"±{each['reach']:.2g}" if each["reach"] else "",
+                each["verdict"] + marks[each["departure"]],
             ]
             for each in claims
         ),
     )
-    failed = [each["name"] for each in claims if each["verdict"] == DIFFERS]
-    held = sum(each["verdict"] == REPRODUCES for each in claims)
-    print(f"\nClaims that reproduce: {held}. Claims that do not: {len(failed)}.")
-    for name in failed:
-        print(f"  Does not reproduce: {name}")
+    print()
+    for text, mark in marks.items():
+        counts = Counter(each["verdict"] for each in claims if each["departure"] == text)
+        print(
+            f"{mark.strip()} Unlike the paper, {text}."
+            if text
+            else "Under the paper's conditions:",
+            f"Claims that reproduce: {counts[REPRODUCES]}. Claims that do not: {counts[DIFFERS]}.",
+            f"Too close to call, or not measured: {counts[TOO_CLOSE] + counts[UNDECIDED]}.",
+        )
+    for each in claims:
+        if each["verdict"] == DIFFERS:
+            print(f"  Does not reproduce: {each['name']}{marks[each['departure']]}")
     if report["quick"]:
         print(
             "This was a quick run, so a close verdict may change. Drop --quick before you cite it."
         )
-    print(f"The figures, their data and claims.json are in {out}.")
+    print(f"The figures, their data and claims.json, with each claim's test, are in {out}.")
 
 
 def _cell(value: float | str | None, unit: str) -> str:

@@ -83,10 +83,8 @@ class Checkpoint:
 
 
 @contextmanager
-def checkpoint(
-    folder: Path, identity: Settings, defaults: Settings, points: int
-) -> Iterator[Checkpoint]:
-    """Have the folder to ourselves, and save the progress however the block ends."""
+def locked(folder: Path) -> Iterator[None]:
+    """Have the folder to ourselves."""
     with _claimed(folder), (folder / ".lock").open("w") as lock:
         try:
             # Unlike flock, this is not inherited by workers, which may outlive a killed sweep.
@@ -95,6 +93,15 @@ def checkpoint(
             raise _taken(folder) from None
         except OSError:
             pass  # some cluster file systems have no locks
+        yield
+
+
+@contextmanager
+def checkpoint(
+    folder: Path, identity: Settings, defaults: Settings, points: int
+) -> Iterator[Checkpoint]:
+    """Lock the folder, and save the progress however the block ends."""
+    with locked(folder):
         kept = Checkpoint(folder, identity, defaults, points)
         try:
             yield kept
@@ -117,7 +124,9 @@ def _claimed(folder: Path) -> Iterator[None]:
 
 
 def _taken(folder: Path) -> InputError:
-    return InputError(f"Another sweep is running in {folder}. Wait for it, or name another folder.")
+    return InputError(
+        f"Another sweep is running in {folder}, or a study is. Wait for it, or name another folder."
+    )
 
 
 def _differences(theirs: Any, ours: Any, defaults: Any, name: str = "") -> Iterator[str]:

@@ -120,19 +120,20 @@ class Curve:
     def crossing(
         self, rate: str, target: float, x: str = "payload_energy_per_bit_db"
     ) -> float | None:
-        """The `x` at which an error rate first falls through `target`, or None if it never does.
-
-        It lies on the straight line in log(rate) between the two points on either side.
-        """
-        xs, rates = self[x], self[rate]
-        for n in range(len(xs) - 1):
-            if rates[n] >= target > rates[n + 1] > 0:
-                share = log10(rates[n] / target) / log10(rates[n] / rates[n + 1])
-                return float(xs[n] + share * (xs[n + 1] - xs[n]))
-        return None
+        """The `x` at which an error rate first falls through `target`, or None if it never does."""
+        return crossing(self[x], self[rate], target)
 
     def plain_points(self) -> list[dict[str, Any]]:
         return [asdict(point) for point in self.points]
+
+
+def crossing(xs: Reals, rates: Reals, target: float) -> float | None:
+    """It lies on the straight line in log(rate) between the two points on either side."""
+    for n in range(len(xs) - 1):
+        if rates[n] >= target > rates[n + 1] > 0:
+            share = log10(rates[n] / target) / log10(rates[n] / rates[n + 1])
+            return float(xs[n] + share * (xs[n + 1] - xs[n]))
+    return None
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from coopradio.phy.kernel import Reals
+
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
 
@@ -33,6 +35,14 @@ ERROR_RATES = ("ber", "ser", "per")
 def unseen_rate(chances: float) -> float:
     """The upper limit on the rate of what never happened in so many independent chances."""
     return -expm1(log(_TAIL) / chances)
+
+
+def jackknife(values: Reals) -> tuple[float, float]:
+    """A figure and half of its 95% interval, from the figure and then its value without each of
+    some independent batches."""
+    count = len(values) - 1
+    spread = np.std(values[1:]) * np.sqrt(count - 1)
+    return float(values[0]), float(special.stdtrit(count - 1, 1 - _TAIL) * spread)
 
 
 @dataclass(frozen=True)

@@ -45,8 +45,9 @@ class Workers:
         function: Callable[[Any], Any],
         items: Iterable[Any],
         progress: Callable[[float], None],
+        keep: Callable[[int, Any], None] = lambda number, result: None,
     ) -> list[Any]:
-        """`function` of each item, in order."""
+        """`function` of each item, in order. `keep` is told of each result as it comes."""
         token, waiting = object(), list(enumerate(items))[::-1]
         results: dict[int, Any] = {}
         count = len(waiting)
@@ -54,7 +55,10 @@ class Workers:
             while waiting and self.room() > 0:
                 number, item = waiting.pop()
                 self.submit((token, number), function, item)
-            results.update({key[1]: value for key, value in self.collect() if key[0] is token})
+            for key, value in self.collect():
+                if key[0] is token:
+                    results[key[1]] = value
+                    keep(key[1], value)
             progress(len(results) / count)
         return [results[number] for number in range(count)]
 

@@ -1,7 +1,6 @@
 """Gui and Cimini 2008: bit loading algorithms for cooperative OFDM systems."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -26,6 +25,7 @@ GAINS: list[tuple[str, str, str, dict[int, float | None]]] = [
     ("permutation over loading", LAGRANGE, PERMUTED, {1: 2}),
     ("permutation over equal bits", EQUAL, PERMUTED, {1: 5, 2: 4, 4: 3}),
     ("loss of the sorted pairing", SORTED, PERMUTED, {4: 0.5}),
+    ("sorted pairing over equal bits", EQUAL, SORTED, {4: 2.5}),
     ("distributed loading over distributed equal bits", TIMED_EQUAL, TIMED, {4: 4}),
     ("loss of distributed against central", TIMED, PERMUTED, {4: 2.5}),
 ]
@@ -36,6 +36,7 @@ OUTAGE_FIGURES = {
     "fig6": ((PERMUTED, SORTED), RELAYS),
     "fig7": ((TIMED_EQUAL, TIMED), RELAYS),
 }
+_USUAL_LAW = "b bits need an SNR of 2^b − 1"
 _TITLES = [f"SNR for b bits: {law} − 1" for law in LAWS]
 
 Powers = dict[Case, Reals]
@@ -58,9 +59,10 @@ def study(lab: Lab) -> Findings:
         {Case(OPTIMAL, relays, law): draws // 40 for law, relays in product(LAWS, (1, 4))},
     )
     air = on_the_air(lab)
+    claims = *_mean_claims(means), *gain_claims(powers), *_optimal_claims(best, powers), *air.claims
     figures = {name: _outage_figure(powers, *shown) for name, shown in OUTAGE_FIGURES.items()}
     return Findings(
-        [*_mean_claims(means), *gain_claims(powers), *_optimal_claims(best, powers), *air.claims],
+        [each.with_departure(_USUAL_LAW * each.name.endswith(LAWS[0])) for each in claims],
         {"fig2": _mean_figure(means), **figures, **air.figures},
         {
             "mean-power": _level_rows(means, mean_level),
@@ -104,6 +106,15 @@ def gain_claims(powers: Powers) -> list[Claim]:
         for relays, paper in by_relays.items():
             more, less = (outage_level(powers[Case(each, relays, law)]) for each in (worse, better))
             claims.append(_claim(_named(name, relays, law), paper, more.over(less)))
+    for law in LAWS:
+        few, many = (
+            outage_level(powers[Case(SORTED, relays, law)]).over(
+                outage_level(powers[Case(PERMUTED, relays, law)])
+            )
+            for relays in (1, 4)
+        )
+        name = f"growth of the sorted pairing's loss from 1 relay to 4, {law}"
+        claims.append(Claim.above(name, "it grows", *many.over(few), 0))
     return claims
 
 
@@ -113,9 +124,16 @@ def _mean_claims(means: Powers) -> list[Claim]:
         equal, greedy, lagrange = (means[Case(each, 1, law)] for each in (EQUAL, GREEDY, LAGRANGE))
         saving = mean_level(equal).over(mean_level(lagrange))
         loss_db = mean_level(lagrange).db - mean_level(greedy).db
+        narrow = mean_level(means[Case(LAGRANGE, 1, law, DECAYS[0])])
         claims += [
             _claim(_named("mean power that loading saves", 1, law), 3, saving),
             Claim.near(_named("loss of Lagrange against greedy loading", 1, law), 0, loss_db, 0.1),
+            Claim.above(
+                _named("mean power that delay spread saves", 1, law),
+                "a saving",
+                *narrow.over(mean_level(lagrange)),
+                0,
+            ),
         ]
     return claims
 
@@ -144,11 +162,9 @@ def _named(name: str, relays: int, law: str) -> str:
 
 
 def _claim(name: str, paper: float | None, gain: outage.Level) -> Claim:
-    interval = f"±{gain.reach_db:.2f} dB"
     if paper is None:
-        return replace(Claim.beyond(name, gain.db), note=interval)
-    claim = Claim.near(name, paper, gain.db, min(WITHIN_DB, paper / 2))
-    return replace(claim, note=f"{interval}; judged {claim.note}")
+        return Claim.beyond(name, gain.db, reach=gain.reach_db)
+    return Claim.near(name, paper, gain.db, min(WITHIN_DB, paper / 2), reach=gain.reach_db)
 
 
 def _outage_curve(powers: Reals) -> tuple[Reals, Reals]:

@@ -50,8 +50,9 @@ def on_the_air(lab: Lab) -> Findings:
             Claim.beyond(
                 f"loss of waveform against ideal at BER {_BER:g}, 2 relays in one slot",
                 None if ideal is None or waveform is None else waveform - ideal,
+                reach=hypot(*reaches_db),
             ),
-            note=f"±{hypot(*reaches_db):.2f} dB, as the models draw their own channels",
+            note="the models draw their own channels",
         ),
         replace(
             Claim.beyond(

@@ -1,8 +1,8 @@
 """Islam, Schober, Mallik and Bhargava 2011: cooperative BICM-OFDM with groups of AF relays."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
-from itertools import groupby, pairwise, product
+from dataclasses import asdict, dataclass, replace
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,32 @@ from scipy import stats
 from coopradio.phy.kernel import Reals
 from coopradio.phy.planning.grouping import ranked
 from coopradio.sim import drawing
-from coopradio.sim.studies import BEYOND, DIFFERS, REPRODUCES, UNDECIDED, Claim, Findings, Lab
-from coopradio.sim.studies.islam2011_cases import CASES, STRIDES, Batch, Case, bit_error_rates
+from coopradio.sim.studies import Findings, Lab
+from coopradio.sim.studies.claims import (
+    BEYOND,
+    DIFFERS,
+    REPRODUCES,
+    TOO_CLOSE,
+    UNDECIDED,
+    Claim,
+    number,
+    verdict,
+)
+from coopradio.sim.studies.islam2011_cases import (
+    CASES,
+    HEAVIEST_EVENT,
+    STRIDES,
+    Batch,
+    Case,
+    bit_error_rates,
+)
+from coopradio.sim.tally import jackknife
 
 _SEED = 2011
 _DESIGN_SNR_DB = 20
 _SLOPE_TOLERANCE = 0.25
+_DETERMINANT = "J is the determinant of eq. 37, and not eq. 24"
+_DEPARTURES = {"rectangular": "", "spreading": "the interleaver spreads the bits over the band"}
 
 
 @dataclass(frozen=True)
@@ -61,12 +81,16 @@ class Measured:
             [np.interp(-np.log(ber), each, self.snr_db, np.nan, np.nan) for each in falls]
         )
 
-    def slopes(self, effort: Effort) -> tuple[float, float, float]:
-        """Decades of BER in 10 dB, its 95% reach, and the slope of J over the same SNRs."""
+    def slope(self, effort: Effort) -> Reals:
+        """Decades of BER in 10 dB, then that without each batch in turn."""
         start, end = self.needed_db(effort.high_ber), self.needed_db(effort.low_ber)
-        slope = 10 * np.log10(effort.high_ber / effort.low_ber) / (end - start)
-        fall = self.case.log10_j(self.stride, start[0]) - self.case.log10_j(self.stride, end[0])
-        return float(slope[0]), _reach(slope), float(10 * fall / (end[0] - start[0]))
+        return np.asarray(10 * np.log10(effort.high_ber / effort.low_ber) / (end - start))
+
+    def slopes(self, effort: Effort) -> tuple[float, float, float]:
+        """The slope, its 95% reach, and the slope of J over the same SNRs."""
+        start, end = (self.needed_db(ber)[0] for ber in (effort.high_ber, effort.low_ber))
+        fall = self.case.log10_j(self.stride, start) - self.case.log10_j(self.stride, end)
+        return *jackknife(self.slope(effort)), float(10 * fall / (end - start))
 
 
 Curves = Mapping[tuple[str, Case], Measured]
@@ -85,7 +109,7 @@ def study(lab: Lab) -> Findings:
     ]
     return Findings(
         claims,
-        {f"fig{number}": _figure(curves, number, effort) for number in (5, 6, 7, 8)},
+        {f"fig{each}": _figure(curves, each, effort) for each in (5, 6, 7, 8)},
         {"ber": list(_points(curves)), "curves": list(_summaries(curves, effort))},
         {"seed": _SEED, "strides": STRIDES, **asdict(effort)},
     )
@@ -111,31 +135,22 @@ def _measure(lab: Lab, effort: Effort) -> Curves:
     }
 
 
-def _reach(left_out: Reals) -> float:
-    """Half the jackknife's 95% interval, from a value and those without each batch."""
-    count = len(left_out) - 1
-    return float(stats.t.ppf(0.975, count - 1) * np.std(left_out[1:]) * np.sqrt(count - 1))
-
-
-def _verdict(lead: float, reach: float) -> str:
-    """On a claim that `lead` is positive."""
-    if not np.isfinite(lead + reach):
-        return UNDECIDED
-    return REPRODUCES if lead > reach else DIFFERS if lead <= -reach else "too close to call"
-
-
-def _number(value: float) -> float | None:
-    return float(value) if np.isfinite(value) else None
-
-
 def _order_claims() -> Iterator[Claim]:
     stated = (case for case in CASES if case.paper_order)
     for figure, group in groupby(stated, key=lambda case: case.figure):
         cases = list(group)
         paper = ", ".join(str(case.paper_order) for case in cases)
-        ours = ", ".join(str(case.order) for case in cases)
-        note = "eq. 19, for: " + "; ".join(case.label for case in cases)
-        yield Claim.that(f"Fig. {figure}: diversity orders", paper, ours, paper == ours, note=note)
+        note = "; ".join(case.label for case in cases)
+        for name, way, orders in (
+            ("orders", "eq. 19", [case.order for case in cases]),
+            (
+                "orders, with heavier error events",
+                f"events up to weight {HEAVIEST_EVENT}",
+                [case.least_order for case in cases],
+            ),
+        ):
+            ours, title = ", ".join(map(str, orders)), f"Fig. {figure}: diversity {name}"
+            yield Claim.that(title, paper, ours, paper == ours, note=f"{way}, for: {note}")
 
 
 def _slope_claims(curves: Curves, effort: Effort) -> Iterator[Claim]:
@@ -147,13 +162,16 @@ def _slope_claims(curves: Curves, effort: Effort) -> Iterator[Claim]:
             for case in CASES:
                 if case.label.startswith(family):
                     by_order.setdefault(case.order, curves[name, case])
-            slopes = [curve.slopes(effort)[0] for curve in by_order.values()]
-            yield Claim.that(
+            slopes = np.array([curve.slope(effort) for curve in by_order.values()])
+            steps = {verdict(*jackknife(step)) for step in np.diff(slopes, axis=0)}
+            yield Claim(
                 f"Fig. 5, {name}: {family}, slope grows with the order",
                 "orders " + ", ".join(map(str, by_order)),
-                "slopes " + ", ".join(f"{slope:.1f}" for slope in slopes),
-                all(a < b for a, b in pairwise(slopes)) if np.isfinite(slopes).all() else None,
-                note=f"decades in 10 dB, {span}; an order is reached only at far lower rates",
+                "slopes " + ", ".join(f"{slope:.1f}" for slope in slopes[:, 0]),
+                min(steps, key=[DIFFERS, UNDECIDED, TOO_CLOSE, REPRODUCES].index),
+                note=f"at every step, in decades for 10 dB, {span}; "
+                "an order is reached only at far lower rates",
+                departure=_DEPARTURES[name],
             )
     found = np.array([curve.slopes(effort) for curve in curves.values()])
     close = abs(found[:, 0] / found[:, 2] - 1) <= _SLOPE_TOLERANCE
@@ -167,27 +185,23 @@ def _slope_claims(curves: Curves, effort: Effort) -> Iterator[Claim]:
 
 
 def _gain_claims(curves: Curves, effort: Effort) -> Iterator[Claim]:
-    needed = {
-        case.label: curves["rectangular", case].needed_db(effort.low_ber)[0] for case in CASES
-    }
+    needed = {case.label: curves["rectangular", case].needed_db(effort.low_ber) for case in CASES}
     at = f"at BER {effort.low_ber:g}"
     for paths in (1, 2):
-        gain = needed[f"one group, L = {paths}"] - needed[f"two groups, L = {paths}"]
-        yield Claim.near(f"Fig. 5: two groups over one, L = {paths}, {at}", 5, _number(gain), 1)
+        one, two = (needed[f"{groups}, L = {paths}"] for groups in ("one group", "two groups"))
+        gain, reach = jackknife(one - two)
+        name = f"Fig. 5: two groups over one, L = {paths}, {at}"
+        yield Claim.near(name, 5, gain, 1, reach=reach)
     for both, sign in (("1 and 4", 1), ("2 and 3", 1), ("3 and 3", -1)):
-        even, uneven = (
-            curves["rectangular", case].needed_db(effort.low_ber)
-            for case in CASES
-            if case.label.endswith(f"uniform, L = {both}")
-        )
-        gain, reach = even[0] - uneven[0], _reach(even - uneven)
+        gain, reach = jackknife(needed[f"uniform, L = {both}"] - needed[f"non-uniform, L = {both}"])
         yield Claim(
             f"Fig. 6: non-uniform over uniform, L = {both}, {at}",
             "a gain" if sign > 0 else "a loss",
-            _number(gain),
-            _verdict(sign * gain, reach),
+            number(gain),
+            verdict(sign * gain, reach),
             "dB",
-            f"±{reach:.2f} dB at 95%" if reach else "our search finds the uniform pattern here",
+            "" if reach else "our search finds the uniform pattern here",
+            number(reach),
         )
 
 
@@ -196,7 +210,8 @@ def _bound_claims() -> Iterator[Claim]:
         if case.paper_log10_j is not None:
             name = f"Fig. {case.figure}: log10 J of {case.label}"
             ours = {key: case.log10_j(stride, _DESIGN_SNR_DB) for key, stride in STRIDES.items()}
-            yield Claim.near(name, case.paper_log10_j, round(ours["rectangular"], 2), 0.05, "")
+            claim = Claim.near(name, case.paper_log10_j, round(ours["rectangular"], 2), 0.05, "")
+            yield claim.with_departure(_DETERMINANT)
             yield Claim.beyond(f"{name}, spreading", round(ours["spreading"], 2), "")
 
 
@@ -215,31 +230,40 @@ def _winner_claims(
         title = f"Fig. {figure}, {name}:"
         yield Claim.that(
             f"{title} the {what} with the least J", paper, chosen.label, chosen.label == paper
-        )
+        ).with_departure(_DEPARTURES[name] or _DETERMINANT)
 
-        needed = {case: curves[name, case].needed_db(effort.low_ber) for case in cases}
-        ours = needed.pop(chosen)
-        rival = min(needed, key=lambda case: needed[case][0])
-        lead, reach = needed[rival][0] - ours[0], _reach(needed[rival] - ours)
-        outcome = "wins over" if lead > reach else "loses to" if lead < -reach else "ties with"
-        yield Claim(
-            f"{title} that {what} really wins",
-            "wins",
-            f"{outcome} {rival.label.partition(':')[0]}: {lead:+.2f} ± {reach:.2f} dB",
-            _verdict(lead, reach),
-            note=f"its lead in SNR over the best other at BER {effort.low_ber:g}, at 95%",
-        )
+        needed = {case.label: curves[name, case].needed_db(effort.low_ber) for case in cases}
+        wins = _wins(f"{title} the paper's {what} really wins", paper, needed, effort)
+        yield wins.with_departure(_DEPARTURES[name])
+        if chosen.label != paper:
+            # That our own choice wins is no credit to the paper's.
+            ours = _wins(f"{title} our {what} really wins", chosen.label, needed, effort)
+            yield replace(ours, paper=None, verdict=BEYOND)
 
 
-def _figure(curves: Curves, number: int, effort: Effort) -> Figure:
+def _wins(name: str, label: str, needed: Mapping[str, Reals], effort: Effort) -> Claim:
+    rival = min(needed.keys() - {label}, key=lambda other: (needed[other][0], other))
+    lead, reach = jackknife(needed[rival] - needed[label])
+    outcome = "wins over" if lead > reach else "loses to" if lead < -reach else "ties with"
+    return Claim(
+        name,
+        "wins",
+        f"{outcome} {rival.partition(':')[0]}: {lead:+.2f} dB",
+        verdict(lead, reach),
+        note=f"its lead in SNR over the best other at BER {effort.low_ber:g}",
+        reach=number(reach),
+    )
+
+
+def _figure(curves: Curves, which: int, effort: Effort) -> Figure:
     titles = ["The paper's rectangular interleaver", "The spreading interleaver"]
     figure, panels = drawing.new_figure("SNR of each hop (dB)", drawing.LABELS["ber"], titles, True)
-    cases = [case for case in CASES if case.figure == number]
+    cases = [case for case in CASES if case.figure == which]
     for (panel, name), (index, case) in product(
         zip(panels, STRIDES, strict=True), enumerate(cases)
     ):
         curve = curves[name, case]
-        colour, dashed = {5: (index % 4, index >= 4), 6: divmod(index, 2)}.get(number, (index, 0))
+        colour, dashed = {5: (index % 4, index >= 4), 6: divmod(index, 2)}.get(which, (index, 0))
         seen = curve.ber > 0
         panel.errorbar(
             curve.snr_db[seen],
@@ -279,12 +303,13 @@ def _summaries(curves: Curves, effort: Effort) -> Iterator[dict[str, Any]]:
             "curve": case.label,
             "interleaver": name,
             "diversity_order": case.order,
-            "slope": _number(slope),
-            "slope_reach": _number(reach),
-            "slope_of_j": _number(predicted),
+            "diversity_order_with_heavier_events": case.least_order,
+            "slope": number(slope),
+            "slope_reach": number(reach),
+            "slope_of_j": number(predicted),
             "target_ber": effort.low_ber,
-            "needed_snr_db": _number(needed[0]),
-            "needed_snr_reach_db": _number(_reach(needed)),
+            "needed_snr_db": number(needed[0]),
+            "needed_snr_reach_db": number(jackknife(needed)[1]),
             "log10_j_20_db": case.log10_j(curve.stride, _DESIGN_SNR_DB),
             "log10_j_20_db_asymptotic": case.log10_j(curve.stride, _DESIGN_SNR_DB, True),
         }

@@ -22,6 +22,7 @@ from coopradio.sim.ideal import send
 CODE, BITS, CARRIERS = "conv-k3-1/2", 4, 60
 PAYLOAD_BYTES = 10  # with its CRC and tail, one OFDM symbol
 STRIDES = {"rectangular": 1, "spreading": 13}
+HEAVIEST_EVENT = 10
 
 _FREQUENCIES = np.arange(CARRIERS) / 64
 _EVEN_SHARE = 0.1
@@ -57,7 +58,18 @@ class Case:
 
     @property
     def order(self) -> int:
+        """By eq. 19, which counts only the events at the free distance."""
         return self.bicm(1).diversity(self.grouping, self.relays(0))
+
+    @property
+    def least_order(self) -> int:
+        """The same over heavier events too, of which one may miss a relay altogether."""
+        events, orders = _event_carriers(1, HEAVIEST_EVENT), np.zeros(1)
+        for group in self.grouping:
+            owners = self.bicm(1).owners(group, self.relays(0))
+            for relay in group:
+                orders = orders + np.minimum((owners == relay) @ events, self.paths[relay])
+        return int(orders.min())
 
 
 def _cases() -> list[Case]:
@@ -148,11 +160,11 @@ def _fading(link: Statistics, rng: np.random.Generator, shape: tuple[int, ...]) 
 
 
 @cache
-def _event_carriers(stride: int) -> Floats:
-    """(carriers, events): 1 where an event of the two least weights has a bit."""
+def _event_carriers(stride: int, weight: int | None = None) -> Floats:
+    """(carriers, events): 1 where an event has a bit. By default, of the two least weights."""
     code = code_named(CODE)
     assert isinstance(code, ConvolutionalCode)
-    events = events_within(code, worst_events(CODE).free_distance + 1)
+    events = events_within(code, weight or worst_events(CODE).free_distance + 1)
     columns = [
         np.bincount((start + np.array(event)) * stride % CARRIERS, minlength=CARRIERS)
         for event in events

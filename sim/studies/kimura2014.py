@@ -15,7 +15,8 @@ from coopradio.phy.planning.modulation_pair import pair_rates
 from coopradio.phy.planning.pair_table import read_table
 from coopradio.sim import drawing
 from coopradio.sim.pair_tabulation import Cells, arrivals
-from coopradio.sim.studies import BEYOND, Claim, Findings, Lab
+from coopradio.sim.studies import Findings, Lab
+from coopradio.sim.studies.claims import BEYOND, Claim
 from coopradio.sim.studies.kimura2014_cell import (
     PREFIX_EFFICIENCY,
     Packets,
@@ -24,6 +25,7 @@ from coopradio.sim.studies.kimura2014_cell import (
     paper_cell,
     tabulated_throughput,
 )
+from coopradio.sim.tally import jackknife
 
 _BITS = {"BPSK": 1, "QPSK": 2, "16QAM": 4}
 _PAIRS = [f"{first}-{second}" for first, second in product(_BITS, _BITS)]
@@ -32,8 +34,13 @@ _SCHEMES = [_RELAYED, _DIRECT, _SWITCHED, *_PAIRS]
 _SLICES = list(product((False, True), (5, 10)))
 _TARGET_BPS_HZ, _OUTAGE = 0.8, 0.1
 _MEAN_AT_DB = 20
+_FROM_TABLE = "each terminal keeps one relay, and its losses come from the table"
 _ROUNDS = 5
 _CHUNK = 50
+_BATCHES = 10
+
+Level = tuple[float, float]
+"""In decibels, with half of its 95% interval."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,7 @@ def _quantiles(terminals: int, snr_db: float) -> Reals:
     )
 
 
-def _counted_need(lab: Lab, effort: Effort, route: str, near_db: float) -> float:
+def _counted_need(lab: Lab, effort: Effort, route: str, near_db: float) -> Level:
     """The SNR that meets the target when packets are really sent, or NaN if it is not near.
 
     Terminals are ranked by their first hop and thinned evenly, so that few can stand for all.
@@ -129,8 +136,15 @@ def _counted_need(lab: Lab, effort: Effort, route: str, near_db: float) -> float
         for first in range(0, len(sample.sd), _CHUNK)
     ]
     short: Reals = np.concatenate(lab.map(f"Packets, {route}", _falls_short, jobs))
-    outage = short.reshape(len(snr_db), -1).mean(axis=1)
-    return float(np.interp(-_OUTAGE, -outage, snr_db, np.nan, np.nan))
+    short = short.reshape(len(snr_db), -1)
+    batch = np.arange(short.shape[1]) % _BATCHES
+    outages = [short[:, batch != left_out].mean(axis=1) for left_out in range(-1, _BATCHES)]
+    needed_db, reach = jackknife(
+        np.array([np.interp(-_OUTAGE, -each, snr_db, np.nan, np.nan) for each in outages])
+    )
+    # Even batches cannot show the chance in the terminals from which all of them were taken.
+    drawn = 1.96 * np.sqrt(_OUTAGE * (1 - _OUTAGE) / effort.terminals)
+    return needed_db, float(np.hypot(reach, drawn * np.ptp(snr_db) / np.ptp(outages[0])))
 
 
 def _falls_short(packets: Packets) -> Reals:
@@ -154,34 +168,32 @@ def _number(value: float) -> float | None:
 
 def _map_claims(maps: Reals) -> Iterator[Claim]:
     best = maps.argmax(axis=1)
-    same = 100 * float(np.mean(best[:2] == best[2:]))
-    yield Claim.that(
-        "Fig. 8: local mean and instantaneous SNRs pick the same pair",
-        "differ only slightly",
-        round(same),
-        same >= 75,
-        "%",
-        "in at least 75% of the cells",
-    )
+    # Where no packet arrives under either, no pair was picked, so none can agree.
+    alive = maps.any(axis=1)
+    same = (best[:2] == best[2:])[alive[:2] | alive[2:]]
+    name = "Fig. 8: local mean and instantaneous SNRs pick the same pair"
+    yield _in_most_cells(name, "differ only slightly", same)
     first, second = np.divmod(best[:2], len(_BITS))
     stronger = np.sign(np.subtract.outer(*[np.arange(best.shape[-1])] * 2))
-    agrees = 100 * float(np.mean((np.sign(first - second) == stronger)[first != second]))
-    yield Claim.that(
-        "Fig. 8: of unequal modulations, the stronger hop has the higher",
-        "yes",
-        round(agrees),
-        agrees >= 90,
-        "%",
-        "in at least 90% of the cells with unequal modulations",
-    )
+    agrees = (np.sign(first - second) == stronger)[(first != second) & (stronger != 0)]
+    name = "Fig. 8: of unequal modulations, the stronger hop has the higher"
+    yield _in_most_cells(name, "yes", agrees)
 
 
-def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Claim]:
+def _in_most_cells(name: str, paper: str, holds: np.ndarray) -> Claim:
+    """Each cell has packets of its own, so chance moves their share no more than a binomial's."""
+    share = float(holds.mean())
+    reach = 1.96 * np.sqrt(share * (1 - share) / holds.size)
+    return Claim.above(name, paper, round(100 * share, 1), 100 * reach, 90, "%")
+
+
+def _outage_claims(outages: Outages, counted: dict[str, Level]) -> Iterator[Claim]:
     needed = {scheme: outages.needed_db(scheme) for scheme in _SCHEMES}
     gain = "Fig. 9: gain over direct, 0.8 bit/s/Hz at 10% outage"
-    yield Claim.near(gain, 9, _number(counted["direct"] - counted["relayed"]), 1)
-    for route, snr_db in counted.items():
-        yield Claim.beyond(f"SNR needed: {route}", _number(snr_db))
+    (direct, relayed), reaches = zip(counted["direct"], counted["relayed"], strict=True)
+    yield Claim.near(gain, 9, _number(direct - relayed), 1, reach=float(np.hypot(*reaches)))
+    for route, (snr_db, reach) in counted.items():
+        yield Claim.beyond(f"SNR needed: {route}", _number(snr_db), reach=reach)
     # The curves come from the table, which cannot follow the fading from relay to relay.
     drawn = _number(needed[_DIRECT] - needed[_RELAYED])
     yield Claim.beyond("From the table, with one relay for each terminal: gain", drawn)
@@ -191,7 +203,7 @@ def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Clai
     fixed_db = np.nanmin([needed[pair] for pair in _PAIRS])
     lead = fixed_db - needed[_RELAYED]
     name = "Fig. 9: gain over the best fixed pair"
-    yield Claim.that(name, "a gain", _number(lead), bool(lead > 0.1), "dB", "of over 0.1 dB")
+    yield Claim.above(name, "a gain", lead, 0, 0.1).with_departure(_FROM_TABLE)
     ahead = outages.snr_db[outages.low[_RELAYED] > outages.low[_DIRECT]]
     yield Claim(
         "Fig. 9: direct draws level with relaying at",
@@ -201,13 +213,15 @@ def _outage_claims(outages: Outages, counted: dict[str, float]) -> Iterator[Clai
         "dB",
         "the two curves are nearly level there, so the crossing is ill-conditioned",
     )
-    wins = outages.high[_DIRECT] >= outages.high[_RELAYED]
+    # A tie is no win, but where neither delivers there is no contest.
+    ours, theirs = outages.high[_DIRECT], outages.high[_RELAYED]
+    wins = (ours > theirs)[np.maximum(ours, theirs) > 0]
     yield Claim.that(
         "Fig. 10: direct is ahead at 90% outage",
         "always",
         f"at {wins.sum()} of {len(wins)} SNRs",
         bool(wins.all()),
-    )
+    ).with_departure(_FROM_TABLE)
     for scheme in (_RELAYED, _DIRECT, _SWITCHED):
         mean = _number(float(np.interp(_MEAN_AT_DB, outages.snr_db, outages.mean[scheme])))
         yield Claim(

@@ -4,25 +4,27 @@ Figs. 2 to 8, in the `ideal` model. docs/ma2008.md gives the method.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from math import log10
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from coopradio.phy.framing import frame_bits
+from coopradio.phy.kernel import Reals
 from coopradio.sim import drawing
 from coopradio.sim.experiment import Experiment, Stop
-from coopradio.sim.results import Curve, Point
-from coopradio.sim.studies import Claim, Findings, Lab
+from coopradio.sim.results import Curve, Point, crossing
+from coopradio.sim.studies import Findings, Lab
+from coopradio.sim.studies.claims import Claim
 from coopradio.sim.studies.ma2008_schemes import CASES, SCHEMES, TARGET_SER, Draws
-from coopradio.sim.tally import Tally
-
-Curves = Mapping[tuple[str, str], Curve]
+from coopradio.sim.tally import COUNTS, RATIOS, Tally, jackknife
 
 _ENERGY = "payload_energy_per_bit_db"
 _OSLS, _ISLS, _AF = (f"{rule}, flexible ratio" for rule in ("OSLS", "ISLS", "AF"))
 _ALONE = "loading, no relay"
+_FLAWLESS = "the baseline's relay never errs"
+_CLOSE_DB = 1
 _SER_FIGURES = {
     "fig2": [_OSLS, "SD-adaptive DF", "non-adaptive DF", _ALONE,
              "SD-adaptive DF, error-free relay", "non-adaptive DF, error-free relay"],
@@ -32,6 +34,33 @@ _SER_FIGURES = {
     "fig8": ["AF, ratio 1", "SD-adaptive AF", "non-adaptive AF", _ALONE],
 }  # fmt: skip
 _RATIO_FIGURES = {"fig4": [_OSLS, _ISLS, f"{_ISLS}, outage relay"], "fig7": [_AF]}
+
+
+@dataclass(frozen=True)
+class Measured(Curve):
+    """Each method gives a figure, and then that figure without each batch of draws in turn."""
+
+    batches: Reals
+
+    def needed_db(self) -> Reals:
+        energy = self._ratios("payload_energy")
+        energy_db = self[_ENERGY] + 10 * np.log10(energy / energy[0])
+        curves = zip(energy_db, self._ratios("ser"), strict=True)
+        return np.array([crossing(*each, TARGET_SER) for each in curves], float)
+
+    def power_ratio(self, level_db: float) -> Reals:
+        """The relay's energy over the source's. Level 0 is the noise for which they were loaded."""
+        levels, shares = self["level_db"], self._ratios("relay_share")
+        return np.array([np.interp(level_db, levels, _ratio(each)) for each in shares])
+
+    def _ratios(self, name: str) -> Reals:
+        total = self.batches.sum(axis=0)
+        sums = np.array([total, *(total - self.batches)])
+        above, below = (sums[..., COUNTS.index(count)] for count in RATIOS[name])
+        return np.asarray(above / below)
+
+
+Curves = Mapping[tuple[str, str], Measured]
 
 
 def study(lab: Lab) -> Findings:
@@ -54,17 +83,22 @@ def study(lab: Lab) -> Findings:
     )
 
 
-def measure(lab: Lab, wanted: list[tuple[str, str]]) -> dict[tuple[str, str], Curve]:
+def measure(lab: Lab, wanted: list[tuple[str, str]]) -> dict[tuple[str, str], Measured]:
     """The curve of each (scheme, case). All meet the same channels, so their gaps are steadier."""
     jobs = []
     for name, case in wanted:
         count, blocks, step = _effort(name, lab.quick)
         jobs += [Draws(name, case, blocks, first, step) for first in range(0, count, step)]
     sums = {key: [Tally()] * len(SCHEMES[key[0]].levels_db) for key in wanted}
-    for job, tallies in zip(jobs, lab.map("Ma 2008", Draws.measure, jobs), strict=True):
+    batches: dict[tuple[str, str], Reals] = {}
+    for job, (tallies, counts) in zip(jobs, lab.map("Ma 2008", Draws.measure, jobs), strict=True):
         key = job.scheme, job.case
         sums[key] = [total + tally for total, tally in zip(sums[key], tallies, strict=True)]
-    return {key: _curve(*key, _effort(key[0], lab.quick)[1], sums[key]) for key in wanted}
+        batches[key] = batches.get(key, 0) + counts
+    return {
+        key: Measured(_points(*key, _effort(key[0], lab.quick)[1], sums[key]), batches[key])
+        for key in wanted
+    }
 
 
 def _effort(name: str, quick: bool) -> tuple[int, int, int]:
@@ -79,7 +113,7 @@ def _effort(name: str, quick: bool) -> tuple[int, int, int]:
     return (3000, 1, 1000) if quick else (30_000, 1, 1000)
 
 
-def _curve(name: str, case: str, blocks: int, tallies: list[Tally]) -> Curve:
+def _points(name: str, case: str, blocks: int, tallies: list[Tally]) -> list[Point]:
     scheme, points = SCHEMES[name], []
     for level_db, tally in zip(scheme.levels_db, tallies, strict=True):
         scenario = scheme.scenario(case, blocks, level_db)
@@ -96,68 +130,81 @@ def _curve(name: str, case: str, blocks: int, tallies: list[Tally]) -> Curve:
                 intervals={**point.intervals, _ENERGY: (low - crc_db, high - crc_db)},
             )
         )
-    return Curve(points)
+    return points
 
 
 def _claims(curves: Curves) -> Iterator[Claim]:
-    def needed(name: str, case: str = "I") -> float | None:
-        return curves[name, case].crossing("ser", TARGET_SER)
+    def gain(name: str, rival: str, case: str = "I", rival_case: str = "") -> Reals:
+        return curves[rival, rival_case or case].needed_db() - curves[name, case].needed_db()
 
-    def gain(name: str, rival: str, case: str = "I", rival_case: str = "") -> float | None:
-        ours, theirs = needed(name, case), needed(rival, rival_case or case)
-        return None if ours is None or theirs is None else theirs - ours
+    def ratio(name: str, case: str, level_db: float = 0) -> Reals:
+        return curves[name, case].power_ratio(level_db)
 
-    def close(name: str, gap: float | None) -> Claim:
-        holds = None if gap is None else abs(gap) <= 1
-        return Claim.that(name, "very close", gap, holds, "dB", "within 1 dB")
+    def rise(name: str) -> Reals:
+        return ratio(name, "I", np.inf) - ratio(name, "I", -np.inf)
 
-    def above(name: str, paper: str, value: float | None, least: float, unit: str = "dB") -> Claim:
-        holds = None if value is None else value > least
-        return Claim.that(name, paper, value, holds, unit, f"above {least:g} {unit}".strip())
-
-    def ratio(name: str, case: str) -> float:
-        """The relay's energy over the source's, at the noise for which they were loaded."""
-        curve = curves[name, case]
-        return float(np.interp(0, curve["level_db"], _ratio(curve["relay_energy_share"])))
-
-    for rival, paper in (("non-adaptive DF", 12), ("SD-adaptive DF", 4)):
-        for each in (rival, f"{rival}, error-free relay"):
-            yield Claim.near(f"Fig. 2: OSLS over {each}, Case I", paper, gain(_OSLS, each), 1)
-    plain = "non-adaptive DF"
-    gaps = [gain(plain, plain, case, "II") for case in ("I", "III")]
-    behind = None if None in gaps else min(gap or 0 for gap in gaps)
-    yield above("Fig. 2: non-adaptive DF, Case II behind the others", "worst", behind, 0)
+    plain, flawless = "non-adaptive DF", ", error-free relay"
+    for rival, paper in ((plain, 12), ("SD-adaptive DF", 4)):
+        for each, departure in ((rival, ""), (rival + flawless, _FLAWLESS)):
+            claim = _near(f"Fig. 2: OSLS over {each}, Case I", paper, gain(_OSLS, each), 1)
+            yield claim.with_departure(departure)
+    behind = np.minimum(gain(plain, plain, "I", "II"), gain(plain, plain, "III", "II"))
+    yield _above(f"Fig. 2: {plain}, Case II behind the others", "worst", behind, 0)
+    yield _close(f"Fig. 2: {plain}, Case III behind Case I", gain(plain, plain, "I", "III"))
     for kind, figure in (("flexible ratio", 3), ("ratio 1", 5)):
         for case in CASES:
-            loss = gain(f"OSLS, {kind}", f"ISLS, {kind}, outage relay", case)
-            yield close(
-                f"Fig. {figure}: ISLS, {kind}, outage relay, behind OSLS, Case {case}", loss
-            )
+            name = f"ISLS, {kind}, outage relay"
+            loss = gain(f"OSLS, {kind}", name, case)
+            yield _close(f"Fig. {figure}: {name}, behind OSLS, Case {case}", loss)
+    for case in CASES:
+        loss = gain(_ISLS, f"{_ISLS}, outage relay", case)
+        yield _close(f"Fig. 3: ISLS, outage relay behind ideal relay, Case {case}", loss)
     for case in CASES:
         more = ratio(_ISLS, case) - ratio(_OSLS, case)
-        yield above(f"Fig. 4: relay/source, ISLS less OSLS, Case {case}", "positive", more, 0, "")
+        yield _above(f"Fig. 4: relay/source, ISLS less OSLS, Case {case}", "positive", more, 0, "")
     for figure, name in ((4, _OSLS), (7, _AF)):
-        less = min(ratio(name, "I"), ratio(name, "III")) - ratio(name, "II")
-        title = f"Fig. {figure}: relay/source, Cases I and III less Case II"
-        yield above(title, "positive", less, 0, "")
-    for rule in ("ISLS", "OSLS"):
-        name = f"{rule}, ratio 1"
-        title = f"Fig. 5: {name} over SD-adaptive DF, Case I"
-        yield above(title, "over 3 dB", gain(name, "SD-adaptive DF"), 3)
+        title = f"Fig. {figure}: relay/source"
+        less = np.minimum(ratio(name, "I"), ratio(name, "III")) - ratio(name, "II")
+        yield _above(f"{title}, Cases I and III less Case II", "positive", less, 0, "")
+        rises = rise(name).round(6) + 0
+        yield _above(f"{title}, rise along the curve, Case I", "rises", rises, 0.01, "")
+    apart = 10 * np.log10(ratio(_AF, "I") / ratio(_AF, "III"))
+    yield _close("Fig. 7: relay/source, Case I over Case III", apart)
+    for name in ("ISLS, ratio 1", "OSLS, ratio 1"):
+        for rival, departure in (("SD-adaptive DF", ""), ("SD-adaptive DF" + flawless, _FLAWLESS)):
+            claim = _above(
+                f"Fig. 5: {name} over {rival}, Case I", "over 3 dB", gain(name, rival), 3
+            )
+            yield claim.with_departure(departure)
     for rival, paper in (("non-adaptive AF", 11), ("SD-adaptive AF", 3)):
-        yield Claim.near(f"Fig. 6: AF over {rival}, Case I", paper, gain(_AF, rival), 1)
-    yield close("Fig. 6: AF, Case II behind Case III", gain(_AF, _AF, "III", "II"))
-    first, *_, last = _ratio(curves[_AF, "I"]["relay_energy_share"])
-    title = "Fig. 7: relay/source, rise along the curve, Case I"
-    yield above(title, "rises", round(float(last - first), 3) + 0, 0.01, "")
+        yield _near(f"Fig. 6: AF over {rival}, Case I", paper, gain(_AF, rival), 1)
+    yield _close("Fig. 6: AF, Case II behind Case III", gain(_AF, _AF, "III", "II"))
     for case, step in zip(CASES, (1.5, 2.5, 3.5), strict=True):
         measured = gain("AF, ratio 1", "SD-adaptive AF", case)
-        yield Claim.near(f"Fig. 8: AF, ratio 1 over SD-adaptive, Case {case}", step, measured, 0.5)
+        yield _near(f"Fig. 8: AF, ratio 1 over SD-adaptive, Case {case}", step, measured, 0.5)
     for kind in ("flexible ratio", "ratio 1"):
         for name in (f"{rule}, {kind}" for rule in ("ISLS", "OSLS", "AF")):
             for case in CASES:
-                yield Claim.beyond(f"Eb/N0 at SER 1e-4: {name}, Case {case}", needed(name, case))
-    yield Claim.beyond(f"Eb/N0 at SER 1e-4: {_ALONE}", needed(_ALONE))
+                yield _needed(f"{name}, Case {case}", curves[name, case])
+    yield _needed(_ALONE, curves[_ALONE, "I"])
+
+
+def _near(name: str, paper: float, values: Reals, within: float) -> Claim:
+    measured, reach = jackknife(values)
+    return Claim.near(name, paper, measured, within, reach=reach)
+
+
+def _close(name: str, gaps: Reals) -> Claim:
+    return replace(_near(name, 0, gaps, _CLOSE_DB), paper="very close")
+
+
+def _above(name: str, paper: str, values: Reals, least: float, unit: str = "dB") -> Claim:
+    return Claim.above(name, paper, *jackknife(values), least, unit)
+
+
+def _needed(name: str, curve: Measured) -> Claim:
+    needed_db, reach = jackknife(curve.needed_db())
+    return Claim.beyond(f"Eb/N0 at SER 1e-4: {name}", needed_db, reach=reach)
 
 
 def _ratio(share: np.ndarray) -> np.ndarray:

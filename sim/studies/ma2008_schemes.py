@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from coopradio.phy.framing import CRC_BYTES
+from coopradio.phy.kernel import Reals
 from coopradio.phy.planning import ChannelState, Forwarding, Network, Plan, Planner
 from coopradio.phy.planning.margin import Margin
 from coopradio.scenario import Scenario, load
@@ -14,6 +15,7 @@ from coopradio.sim import ideal
 from coopradio.sim.tally import COUNTS, Tally
 
 TARGET_SER = 1e-4
+BATCHES = 20
 CASES = {"I": (10, 1), "II": (1, 10), "III": (4, 4)}
 """The mean SR and RD power gains, where SD has 1."""
 
@@ -81,8 +83,11 @@ class Draws:
     first: int
     count: int
 
-    def measure(self) -> list[Tally]:
-        """The paper's method: load once for each draw, and send at every level of noise."""
+    def measure(self) -> tuple[list[Tally], Reals]:
+        """The paper's method: load once for each draw, and send at every level of noise.
+
+        Beside each level's tally come the counts of `BATCHES` parts, as (batches, levels, COUNTS).
+        """
         scheme = SCHEMES[self.scheme]
         scenario = scheme.scenario(self.case, self.blocks)
         network, rng = scenario.network(), ideal.noise_rng(scenario, self.first)
@@ -93,10 +98,12 @@ class Draws:
             draws = snr[[number for number, _ in run], None] * levels
             sent.append(ideal.send(network, plan, np.concatenate(draws), rng, scheme.genie))
         counts = {name: np.concatenate([each[name] for each in sent]) for name in COUNTS}
-        return [
+        tallies = [
             Tally.of({name: each[level :: len(levels)] for name, each in counts.items()}, {})
             for level in range(len(levels))
         ]
+        by_draw = np.stack([*counts.values()], axis=-1).reshape(self.count, len(levels), -1)
+        return tallies, np.array([by_draw[n::BATCHES].sum(axis=0) for n in range(BATCHES)], float)
 
 
 def _levels(first: float, last: float, step: float) -> tuple[float, ...]:

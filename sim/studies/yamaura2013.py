@@ -29,6 +29,9 @@ SWITCHING = "best for each frame"
 RAYLEIGH_POINTS = ((10, 15, 19), (11, 25, 19), (14, 30, 19))
 
 _Y_LABEL = "Throughput (bits a symbol)"
+_WITHIN_DB = 0.5
+_FAR_DB = 60
+_FIXED = "each link's SNR is fixed, and does not fade"
 _LINKS = ("sd", "sr", "rd")
 _HALF, _BOTH = ("ldpc-1/2",), ("ldpc-1/2", "ldpc-2/5")
 
@@ -58,6 +61,11 @@ class Setting:
 
     def steps(self, step_db: float) -> Reals:
         return np.arange(self.ends[0], self.ends[1] + 1e-6, step_db)
+
+    def onwards(self, step_db: float) -> Reals:
+        """The `steps` and then wider ones, since a range that outlasts the plot may still end."""
+        steps, stride_db = self.steps(step_db), max(10 * step_db, 0.5)
+        return np.append(steps, np.arange(steps[-1] + stride_db, _FAR_DB, stride_db))
 
     def links_db(self, x: Reals) -> Reals:
         return np.array([x if fixed is None else np.full_like(x, fixed) for fixed in self.snr_db])
@@ -122,7 +130,7 @@ def _figure(lab: Lab, setting: Setting, bursts: int, draws: int) -> Findings:
         titles, other_x = ["Our decoder", "The paper's decoder, at rate 1/2"], fine
         other = setting.analysed(fine, papers_fit=True)
     else:
-        titles, other_x = ["Fixed SNRs", "Rayleigh fading"], setting.steps(1)
+        titles, other_x = ["Fixed SNRs", "Rayleigh fading"], setting.onwards(1)
         job = partial(_faded, setting.contenders(), draws)
         means = lab.map(f"{name}, fading", job, setting.links_db(other_x).T)
         other = {label: np.array([each[label] for each in means]) for label in means[0]}
@@ -131,29 +139,20 @@ def _figure(lab: Lab, setting: Setting, bursts: int, draws: int) -> Findings:
         drawing.LABELS[f"channel.{setting.swept}_snr_db"], _Y_LABEL, titles
     )
     _draw(panels[0], fine, analysed, _span(fine, analysed))
-    _draw(panels[1], other_x, other, _span(other_x, other))
+    shown = other_x < setting.ends[1] + 1e-6
+    within = {label: values[shown] for label, values in other.items()}
+    _draw(panels[1], other_x[shown], within, _span(other_x[shown], within))
     for number, rows in enumerate(simulated.values()):
         _draw_points(panels[0], x, rows, number, bars=not setting.coded)
     panels[0].plot([], [], "o", color="0.3", markersize=3, label="simulated with our receiver")
     drawing.legend(figure)
 
-    best, papers = f"{name}: superposition is best", setting.papers_range
-    kinds = (
-        ("our decoder", "the paper's decoder")
-        if setting.coded
-        else ("fixed SNRs", "Rayleigh fading")
-    )
+    best = f"{name}: superposition is best"
     counted = _span(x, {label: _column(rows) for label, rows in simulated.items()})
-    claims = [
-        _claim(f"{best}, {kinds[0]}", setting, papers, _span(fine, analysed)),
-        _claim(
-            f"{best}, {kinds[1]}",
-            setting,
-            setting.papers_range_at_half_rate or papers,
-            _span(other_x, other),
-        ),
-    ]
+    claims = fixed_snr_claims(setting)
     if not setting.coded:
+        faded = _span(other_x, other)
+        claims.append(_claim(f"{best}, Rayleigh fading", setting, setting.papers_range, faded))
         # Our destination also tries the direct copy alone, so it does better than the analysis.
         claims.append(
             Claim.beyond(
@@ -218,15 +217,29 @@ def _span(x: Reals, curves: Mapping[str, Reals]) -> Span:
     return winning_range(x, curves[OWN], np.max([curves[rival] for rival in RIVALS], axis=0))
 
 
+def fixed_snr_claims(setting: Setting) -> list[Claim]:
+    """Where the analysis has superposition best, and with a code by the paper's decoder too."""
+    x, papers = setting.onwards(0.02), setting.papers_range
+    kinds = {"our decoder" if setting.coded else "fixed SNRs": (papers, False)}
+    if setting.coded:
+        kinds["the paper's decoder"] = setting.papers_range_at_half_rate or papers, True
+    return [
+        _claim(
+            f"Fig. {setting.number}: superposition is best, {kind}",
+            setting,
+            given,
+            _span(x, setting.analysed(x, papers_fit)),
+        ).with_departure(_FIXED)
+        for kind, (given, papers_fit) in kinds.items()
+    ]
+
+
 def _claim(name: str, setting: Setting, papers: tuple[float, float], span: Span) -> Claim:
-    """It holds if each end that the paper gives is within 0.5 dB of ours."""
-    holds = span is not None and all(
-        abs(ours - given) <= 0.5
-        for ours, given in zip(span, papers, strict=True)
-        if np.isfinite(given)
-    )
+    """Both ends must agree, so a range that the paper leaves open must not end either."""
+    holds = span is not None and bool(np.isclose(span, papers, 0, _WITHIN_DB).all())
     words = partial(_in_words, setting.swept.upper())
-    return Claim.that(name, words(papers), words(span), holds, note="within 0.5 dB")
+    note = f"each end within {_WITHIN_DB} dB, and an open end open up to {_FAR_DB} dB"
+    return Claim.that(name, words(papers), words(span), holds, note=note)
 
 
 def _in_words(link: str, span: Span) -> str:
@@ -290,13 +303,15 @@ def _splits(lab: Lab, bursts: int) -> Findings:
         panel.axvline(
             chosen["split"], color="0.3", linewidth=0.9, label="the split from the analysis"
         )
-        share = 100 * chosen["throughput"] / float(_column(others).max())
+        found = max(others, key=lambda row: row["throughput"])
+        share = 100 * chosen["throughput"] / found["throughput"]
+        spread = [(row["throughput_high"] - row["throughput_low"]) / 2 for row in (chosen, found)]
         claims += [
             Claim.beyond(f"{name}: the best split", chosen["split"], ""),
-            Claim.that(
+            Claim.above(
                 f"{name}: its throughput against exhaustive search",
-                "about the same", share, share >= 95, "%", "at least 95%",
-            ),
+                "about the same", share, 100 * np.hypot(*spread) / found["throughput"], 98, "%",
+            ).with_departure(_FIXED),
         ]  # fmt: skip
         table += [chosen, *others]
     drawing.legend(figure)

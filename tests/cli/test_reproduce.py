@@ -29,3 +29,6 @@ def test_ma2008_writes_its_figures_and_says_what_does_not_reproduce(tmp_path, mo
     assert f"Does not reproduce: {flat}" in capsys.readouterr().out
     rows = list(csv.DictReader((tmp_path / "curves.csv").read_text().splitlines()))
     assert {row["scheme"] for row in rows} == set(ma2008.SCHEMES) == set(report["settings"])
+    progress = (tmp_path / "ma2008-quick.progress").read_bytes()
+    assert progress.count(b"\n") == sum(len(each.cases) for each in ma2008.SCHEMES.values())
+    assert claims["Fig. 2: OSLS over non-adaptive DF, error-free relay, Case I"]["departure"]

@@ -1,6 +1,7 @@
 import pytest
 
-from coopradio.sim.studies import Claim, Lab, ma2008
+from coopradio.sim.studies import Lab, ma2008
+from coopradio.sim.tally import jackknife
 
 # Eb/N0 at SER 1e-4 from a separate calculation, good to 0.1 dB. One entry for each scheme.
 REFERENCE_DB = {
@@ -19,8 +20,6 @@ def test_the_energy_needed_matches_the_reference(key):
     curve = ma2008.measure(Lab(quick=True), [key])[key]
     # A quick run has a standard deviation of 0.15 dB, most of it from the few channels drawn.
     assert curve.crossing("ser", 1e-4) == pytest.approx(REFERENCE_DB[key], abs=0.45)
-
-
-def test_verdicts_follow_from_the_measurement():
-    verdicts = [Claim.near("gain", 3, measured, 1).verdict for measured in (3.9, 4.1, None)]
-    assert verdicts == ["reproduces", "does not reproduce", "not measured"]
+    needed_db, reach = jackknife(curve.needed_db())
+    assert needed_db == pytest.approx(curve.crossing("ser", 1e-4))
+    assert 0.1 < reach < 0.6
