@@ -34,7 +34,7 @@ def sweep(
         typer.Option(
             metavar="KEY=VALUES",
             help="START:STOP:STEP, with STOP included, or a list A,B,C. Repeatable. "
-            "Keys joined by + move together.",
+            "Keys joined by + move together. KEY is a scenario's key, or ebn0_db.",
         ),
     ],
     out: Annotated[
@@ -82,7 +82,7 @@ def sweep(
     from coopradio import sim
     from coopradio.sim.axes import parse_axes
 
-    axes = parse_axes(over)
+    axes = parse_axes(over, console.note)
     stop = sim.Stop(frames, errors, width, max_frames, metric.lower())
     chosen: Any = model.lower()
     try:
@@ -96,6 +96,11 @@ def sweep(
             )  # fmt: skip
     except KeyboardInterrupt:
         raise JobError(f"Interrupted. The same command resumes from {out}.") from None
+    for key in result.idle_keys():
+        console.note(
+            f"{key} changed no count. Check that the {chosen} model, this planner and this "
+            "channel use it."
+        )
     console.result(result.as_dict(), lambda: _show(result, out))
 
 
@@ -112,7 +117,7 @@ def _show(result: "Sweep", out: Path) -> None:
                 point.frames,
                 *(rate(point, name) for name in ("ber", "ser", "per")),
                 f"{point.goodput_bps_hz:.3f}",
-                f"{point.payload_energy_per_bit_db:.2f}",
+                f"{point.payload_energy_per_bit_db:z.2f}",
                 point.stopped,
             ]
             for point in result.points

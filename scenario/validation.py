@@ -1,11 +1,15 @@
 """What all sections of a scenario share, and one plain message for whatever is wrong in one."""
 
+import re
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from pkgutil import resolve_name
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from coopradio.phy.errors import InputError, nearest
+from coopradio.phy.planning import PLANNERS
 
 Decibels = Annotated[float, Field(ge=-200, le=200)]
 
@@ -79,6 +83,8 @@ def _explain(model: type[Section], errors: list[Any], prefix: str) -> str:
         .replace("a valid", "a")
         .replace("a integer", "a whole number")
     )
+    if re.fullmatch(r"[-+.\d]+(:[-+.\d]+){1,2}", str(error["input"])[:80]):
+        rule += ". A range belongs after sweep's --over"
     return f"{key} cannot be {_show(error['input'])}. {rule}."
 
 
@@ -86,7 +92,29 @@ def _unknown(model: type[Section], section: type[Section], path: str, name: str)
     for home, keys in _sections(model):
         if name in keys:
             return f"There is no key {path}{name}. It belongs under [{home}], as {home}.{name}."
-    return f"There is no key {path}{name[:80]}. {nearest(name, section.model_fields)}"
+    hint = nearest(name, section.model_fields)
+    if re.fullmatch(r"eb[_/]?n[0o](_?db)?|(payload_)?energy_per_bit(_db)?", name):
+        hint = "Eb/N0 follows from the other keys. To sweep it, use --over ebn0_db=0:10:2."
+    elif "snr_db" not in section.model_fields and re.fullmatch(
+        r"(snr|sinr|es[_/]?n[0o])(_?db)?", name
+    ):
+        hint = "Each link has its SNR: channel.sd_snr_db, channel.sr_snr_db and channel.rd_snr_db."
+    elif not path:
+        hint = _outside_sections(model, name)
+    return f"There is no key {path}{name[:80]}. {hint}"
+
+
+def _outside_sections(model: type[Section], name: str) -> str:
+    """A lone word is more often a key that lacks its section than one of the few that have none."""
+    places = {key: f"{home}.{key}" for home, keys in _sections(model) for key in keys}
+    planners = (
+        key for kind in map(resolve_name, PLANNERS.values()) for key in kind.__dataclass_fields__
+    )
+    places = {key: f"planner.{key}" for key in planners} | places
+    places |= {key: key for key in model.model_fields}
+    close = get_close_matches(name[:80], places, n=1, cutoff=0.7)
+    hint = f'Did you mean "{places[close[0]]}"?' if close else "Write a key as section.key."
+    return f"{hint} The choices are {', '.join(model.model_fields)}."
 
 
 def _sections(model: type[Section]) -> Iterator[tuple[str, list[str]]]:

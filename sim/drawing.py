@@ -35,6 +35,7 @@ LABELS = {
     "goodput_bps_hz": "Goodput (bit/s/Hz)",
     "energy_per_bit_db": "Eb/N0 with overhead (dB)",
     "payload_energy_per_bit_db": "Payload Eb/N0 (dB)",
+    "ebn0_db": "Payload Eb/N0 (dB)",
     "relay_energy_share": "Relays' share of the payload energy",
     "channel.sd_snr_db": "Source to destination SNR (dB)",
     "channel.sr_snr_db": "Source to relay SNR (dB)",

@@ -17,9 +17,10 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.files import make_folder
 from coopradio.phy.planning import PLANNERS
 from coopradio.scenario import Scenario, load
+from coopradio.scenario.ebn0 import LINK_KEYS, at_ebn0
 from coopradio.scenario.stamps import digests
 from coopradio.sim import driver
-from coopradio.sim.axes import MAX_POINTS
+from coopradio.sim.axes import EBN0, MAX_POINTS
 from coopradio.sim.experiment import Experiment, Model, Stop
 from coopradio.sim.folder import FORMAT_VERSION, RESULTS, checkpoint
 from coopradio.sim.results import Curve, Point, write_csv, write_json
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Axes = Mapping[str, Iterable[Any]]
+
+_TELLING_ERRORS = 20
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,19 @@ class Sweep(Curve):
         from coopradio.sim.plots import plot
 
         return plot(self, self.settings["keys"], y, x)
+
+    def idle_keys(self) -> list[str]:
+        """Those whose values all gave the very same errors, which chance would hardly do."""
+        shape = [len(values) for values in self.settings["over"].values()]
+        errors = self["symbol_errors"].reshape(shape)
+        names = "symbol_errors", "bit_errors", "goodput_bps_hz", "energy_per_bit_db"
+        counts = np.array([self[name].reshape(shape) for name in names])
+        telling = ((errors > _TELLING_ERRORS) & (self["ser"].reshape(shape) < 1)).any()
+        return [
+            key
+            for axis, key in enumerate(self.settings["over"], start=1)
+            if telling and shape[axis - 1] > 1 and not np.ptp(counts, axis).any()
+        ]
 
     def save(self, folder: Path | str) -> None:
         """Write the plots, sweep.csv and, last of all, sweep.json."""
@@ -122,6 +138,7 @@ def vary(scenario: Scenario, over: Axes, **options: Any) -> list[tuple[dict[str,
     """Each combination's values and `Experiment`. The last key varies fastest.
 
     Keys joined by "+" move together: they all take the value, or each its own from a list.
+    The key "ebn0_db" moves all links together, once the other keys have been set.
     """
     axes, points = _listed(over), []
     for combination in product(*axes.values()):
@@ -132,7 +149,11 @@ def vary(scenario: Scenario, over: Axes, **options: Any) -> list[tuple[dict[str,
             if len(each) != len(keys):
                 raise InputError(f"{joined} has {len(keys)} keys. Give one value, or one for each.")
             values |= zip(keys, each, strict=True)
-        points.append((values, Experiment(scenario.changed(_with_files_read(values)), **options)))
+        keyed = {key: value for key, value in values.items() if key != EBN0}
+        changed = scenario.changed(_with_files_read(keyed))
+        if EBN0 in values:
+            changed = at_ebn0(changed, values[EBN0])
+        points.append((values, Experiment(changed, **options)))
     return points
 
 
@@ -166,6 +187,8 @@ def _listed(over: Axes) -> dict[str, list[Any]]:
     keys = [key for joined in axes for key in joined.split("+")]
     if not keys or len(set(keys)) < len(keys):
         raise InputError("Name at least one key to sweep, and each key only once.")
+    if EBN0 in keys and LINK_KEYS[0] in keys:
+        raise InputError(f"{EBN0} sets {LINK_KEYS[0]}, so they cannot both be swept. Drop one.")
     if prod(map(len, axes.values())) > MAX_POINTS:
         raise InputError(f"The sweep has more than {MAX_POINTS} points. Split it, or take fewer.")
     return axes
