@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from coopradio.cli import console, options, pipes
+from coopradio.cli.comparison import show_runs
 from coopradio.phy.errors import InputError, JobError
 from coopradio.phy.files import make_folder
 from coopradio.phy.pipes import output_name
@@ -13,8 +14,6 @@ from coopradio.phy.pipes import output_name
 if TYPE_CHECKING:
     from coopradio.blocks import Emulation
     from coopradio.scenario import Scenario
-
-_BASELINE_FRAMES = 1000
 
 
 def run(
@@ -42,7 +41,7 @@ def run(
         bool,
         typer.Option(
             "--compare",
-            help="Also run the link with no relay, and with no planner.",
+            help="Also send rivals through the same fades, among them the best fixed MCS.",
         ),
     ] = False,
     settings: options.Settings = None,
@@ -66,12 +65,16 @@ def run(
 
         make_folder(report)
         recorder = Recorder(link.source, link.relays, link.destination)
+    if compare:
+        from coopradio.sim import comparison
+
+        ledger = comparison.Ledger(link.source, link.destination)
     failure = None
     try:
         if input_ and output:
             size = _send_file(link, input_, output, chunk)
         else:
-            _send_known(link, frames or 0, "Sending", chunk)
+            _send_known(link, frames or 0, chunk)
     except JobError as error:
         failure = error
     summary = blocks.summarise(link.source, link.relays, link.destination)
@@ -79,7 +82,8 @@ def run(
     if input_ and output and not failure:
         summary["bytes"] = size
     if compare and not failure:
-        summary["baselines"] = _baselines(loaded, summary)
+        with console.progress("Comparing", 1) as show:
+            summary |= comparison.compare(loaded, ledger, summary, show)
     if recorder and report:
         from coopradio.cli.report import write_report
 
@@ -122,27 +126,13 @@ def _send_file(link: "Emulation", input_: Path, output: Path, chunk: int | None)
         return got.stat().st_size
 
 
-def _send_known(link: "Emulation", frames: int, label: str, chunk: int | None = None) -> None:
+def _send_known(link: "Emulation", frames: int, chunk: int | None) -> None:
     from coopradio import blocks
 
     link.build(blocks.KnownSource(link.source, frames), retransmit=False)
     blocks.count_errors(link.destination)
-    with console.progress(label, frames) as show:
+    with console.progress("Sending", frames) as show:
         link.execute(lambda: show(link.source.counters["frames_sent"]), chunk)
-
-
-def _baselines(scenario: "Scenario", summary: dict[str, Any]) -> dict[str, Any]:
-    """The same channel under simpler schemes."""
-    from coopradio import blocks
-    from coopradio.scenario.baselines import simpler_schemes
-
-    results: dict[str, Any] = {}
-    if (energy_db := summary["payload_energy_per_bit_db"]) is not None:
-        for name, simpler in simpler_schemes(scenario, energy_db).items():
-            link = blocks.Emulation(simpler)
-            _send_known(link, min(summary["frames_sent"], _BASELINE_FRAMES), name.capitalize())
-            results[name] = blocks.summarise(link.source, link.relays, link.destination)
-    return results
 
 
 def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> None:
@@ -157,27 +147,6 @@ def _show(summary: dict[str, Any], output: Path | None, report: Path | None) -> 
     for note, count in summary["notes"].items():
         console.note(f"For {count} frames, {note}.")
     print()
-    runs = {"this link": summary, **summary.get("baselines", {})}
-    console.table(
-        [
-            "",
-            "frames ok",
-            "goodput, bit/s/Hz",
-            "payload Eb/N0, dB",
-            "with overhead",
-            "relay's share",
-        ],
-        (
-            [
-                name,
-                f"{each['frames_ok'] / max(each['frames_sent'], 1):.1%}",
-                f"{each['goodput_bps_hz']:.3f}",
-                console.figure(each["payload_energy_per_bit_db"], ".1f"),
-                console.figure(each["energy_per_bit_db"], ".1f"),
-                console.figure(each["relay_energy_share"], ".0%"),
-            ]
-            for name, each in runs.items()
-        ),
-    )
+    show_runs(summary)
     if report:
         print(f"\nThe report and its plots are in {report}.")

@@ -30,7 +30,7 @@ _LATEST_START = 2**36  # samples into a transmission
 class World:
     """Nodes go by their addresses. Each `trial` is an independent draw.
 
-    At its first sample, the traces and interferers have been running for `since_s`.
+    At its first sample, the fades, traces and interferers have been running for `since_s`.
     """
 
     def __init__(self, scenario: Scenario, trial: int = 0, since_s: float = 0) -> None:
@@ -174,7 +174,8 @@ class World:
         profile, settings = self.profile_of(sender, receiver), self._settings
         if not isinstance(profile, channel.TraceProfile):
             doppler = settings.doppler_hz / self._scenario.radio.sample_rate_hz
-            return channel.Fading(profile, doppler, self._rng(_FADING, sender, receiver))
+            rng = self._rng(_FADING, sender, receiver)
+            return channel.Fading(profile, doppler, rng, self._since_samples)
         # Links that share a file lie evenly apart in it. Files recorded together stay in step.
         links, file = [(SOURCE, DESTINATION)], settings.traces[_kind_of_link(sender, receiver)]
         for relay in range(1, self._scenario.link.relays + 1):
@@ -206,6 +207,8 @@ class World:
 
     def _rng(self, use: int, *nodes: int) -> np.random.Generator:
         key = (self._trial, use, *(node - DESTINATION for node in nodes))
+        if use == _NOISE and self._since_samples:
+            key += (self._since_samples,)
         return np.random.default_rng(np.random.SeedSequence(self._scenario.seed, spawn_key=key))
 
 

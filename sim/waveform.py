@@ -6,8 +6,10 @@ with `cold_start` is, sample for sample, what `coopradio run --frames` emulates.
 
 from collections import Counter
 from math import ceil, inf
+from typing import Any
 
 from coopradio.phy.link.addressing import Frame, address, usable_plan
+from coopradio.phy.link.figures import link_figures
 from coopradio.phy.link.parcel import Parcel
 from coopradio.phy.link.scoring import Score, known_payload
 from coopradio.phy.link.station import (
@@ -26,7 +28,7 @@ from coopradio.phy.planning.adaptation import Adaptation
 from coopradio.scenario import Scenario
 from coopradio.scenario.world import World
 from coopradio.sim.nodes import Nodes
-from coopradio.sim.tally import COUNTS, Tally
+from coopradio.sim.tally import COUNTS, ERROR_RATES, RATIOS, Tally
 
 MAX_TRIAL_FRAMES = SEQUENCES // 2
 
@@ -55,7 +57,7 @@ def _run(scenario: Scenario, first: int, lengths: list[tuple[int, int, float]]) 
     network, planner = scenario.network(), scenario.make_planner()
     rows, notes = [], Counter[str]()
     for number, length in enumerate(lengths, start=first):
-        trial = _Trial(scenario, network, planner, number)
+        trial = Trial(scenario, World(scenario, number), number, network, planner)
         rows.append(trial.run(*length))
         notes += trial.notes
     return Tally.of({name: [row[name] for row in rows] for name in COUNTS}, notes)
@@ -79,13 +81,21 @@ def _as_sent(report: LinkReport) -> LinkReport:
     return report._replace(snr=from_decibels(to_decibels(report.snr)))
 
 
-class _Trial:
+class Trial:
     """The source's scheduler and the controller, in virtual time."""
 
-    def __init__(self, scenario: Scenario, network: Network, planner: Planner, number: int) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        number: int = 0,
+        network: Network | None = None,
+        planner: Planner | None = None,
+    ) -> None:
+        network, planner = network or scenario.network(), planner or scenario.make_planner()
         self._network, self._adaptive, control = network, planner.adaptive, scenario.control
-        self._world = World(scenario, number)
-        self._nodes = nodes = Nodes(self._world, network, self._counted)
+        self._world, self._sd_snr_db = world, scenario.channel.sd_snr_db
+        self.nodes = nodes = Nodes(self._world, network, self._counted)
         self._adaptation = Adaptation(planner, network, control.stale_frames)
         self._rates = {
             each.address: self._world.clock_rate(each.address)
@@ -109,7 +119,7 @@ class _Trial:
                 station.on_link.append(self._reports.append)
 
     def run(self, warm_up: int, frames: int, samples: float) -> dict[str, float]:
-        source, cadence = self._nodes.source, self._cadence
+        source, cadence = self.nodes.source, self._cadence
         while cadence.bursts < warm_up:
             self._send(warm_up - cadence.bursts, SEQUENCES, inf)
         self._first_counted, end = self._sequence, self._sequence + frames
@@ -118,8 +128,27 @@ class _Trial:
         while self._sequence < end and (left := samples - source.counters["airtime_samples"]) > 0:
             self._send(frames, end - self._sequence, left)
         cadence.drain()
-        self._nodes.carry(Parcel([], cadence.now))
+        self.nodes.carry(Parcel([], cadence.now))
         return self._counts(self._sequence - self._first_counted)
+
+    def run_until(self, sample: int) -> dict[str, Any]:
+        """Send from a cold start until the source's clock reaches `sample`.
+
+        The figures are those of `coopradio run --frames`.
+        """
+        nodes, cadence, self._first_counted = self.nodes, self._cadence, 0
+        while not cadence.bursts or cadence.now < sample:
+            if cadence.before_poll:
+                self._send(SEQUENCES, SEQUENCES, max(sample - cadence.now, 1))
+            else:
+                self._poll()
+        cadence.drain()
+        nodes.carry(Parcel([], cadence.now))
+        # A flowgraph's last poll tells its source of every frame that arrived.
+        nodes.source.counters["frames_acknowledged"] = nodes.destination.counters["frames_ok"]
+        counts = self._counts(self._sequence)
+        rates = {name: counts[RATIOS[name][0]] / counts[RATIOS[name][1]] for name in ERROR_RATES}
+        return link_figures(nodes.source, nodes.relays, nodes.destination, self._sd_snr_db) | rates
 
     def _send(self, most_bursts: int, most_frames: int, airtime_samples: float) -> None:
         """Send a batch, which ends at a poll, or with the burst that uses up the airtime."""
@@ -133,13 +162,13 @@ class _Trial:
         numbers = range(self._sequence, self._sequence + min(room * plan.layers, most_frames))
         frames = [Frame(known_payload(self._score.seed, each, length), each) for each in numbers]
         loads = [frames[n : n + plan.layers] for n in range(0, len(frames), plan.layers)]
-        batch = address(self._nodes.source, loads, plan, cadence.place(table, len(loads))[0])
+        batch = address(self.nodes.source, loads, plan, cadence.place(table, len(loads))[0])
         self._sequence = numbers.stop
-        self._nodes.carry(Parcel([batch], cadence.now))
+        self.nodes.carry(Parcel([batch], cadence.now))
 
     def _poll(self) -> None:
         """Plan from the news of all but the last `feedback_frames − 1` bursts."""
-        before, until, nodes = self._cadence.now, self._cadence.poll(), self._nodes
+        before, until, nodes = self._cadence.now, self._cadence.poll(), self.nodes
         if self._cadence.now > before:
             nodes.carry(Parcel([], self._cadence.now))
         if not self._adaptive:
@@ -168,8 +197,8 @@ class _Trial:
             self._scored.on_outcome(outcome)
 
     def _counts(self, frames: int) -> dict[str, float]:
-        senders = self._nodes.source, *self._nodes.relays
-        sent = self._nodes.source.counters
+        senders = self.nodes.source, *self.nodes.relays
+        sent = self.nodes.source.counters
         frame_bits = 8 * self._network.payload_bytes
         return {
             "frames": frames,

@@ -25,9 +25,12 @@ class Fading:
     realisation is |a_p|². With no Doppler the gains are one draw from the profile.
 
     `doppler` is f_D in cycles a sample. The attribute is 0 if the profile does not fade.
+    At time 0 the realisation has been running for `since_samples`.
     """
 
-    def __init__(self, profile: Profile, doppler: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, profile: Profile, doppler: float, rng: np.random.Generator, since_samples: int = 0
+    ) -> None:
         if not 0 <= doppler <= MAX_DOPPLER:
             raise InputError(
                 f"The Doppler shift is {doppler:g} of the sample rate, outside 0 to "
@@ -42,6 +45,7 @@ class Fading:
         angles = np.pi / SINUSOIDS * (np.arange(SINUSOIDS)[:, None] + rng.random(shape))
         self._frequencies = (doppler * np.cos(angles)).T.ravel()
         self._phases_cycles = rng.random(self._frequencies.shape)
+        self._phases_cycles += self._frequencies * since_samples % 1
         self._scales = np.asarray(profile.amplitudes / np.sqrt(SINUSOIDS), np.complex128)
 
     def gains(self, times: ArrayLike) -> Gains:

@@ -60,7 +60,8 @@ def test_two_copies_at_10_db_carry_uncoded_qpsk_and_the_figures_add_up(example):
     )
     [direct] = result["baselines"].values()
     assert direct["payload_energy_per_bit_db"] == pytest.approx(expected_db, abs=0.02)
-    assert direct["goodput_bps_hz"] > 1.5 * result["goodput_bps_hz"]
+    assert direct["goodput_bps_hz"] > 3 * result["goodput_bps_hz"]
+    assert direct["intervals"]["lead_bps_hz"][1] < 0
 
 
 def test_the_report_has_the_json_and_four_plots(tmp_path):

@@ -11,7 +11,7 @@ from coopradio.phy.channel.transmissions import TILE_SAMPLES, Fsk, Impulses
 from coopradio.phy.errors import InputError
 from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import Scenario, load
-from coopradio.scenario.baselines import simpler_schemes
+from coopradio.scenario.baselines import without_relays
 from coopradio.scenario.interferers import KINDS
 from coopradio.scenario.loading import parse_settings
 from coopradio.scenario.world import NOISE_POWER, World
@@ -179,5 +179,5 @@ def test_a_sweep_moves_an_interferer_and_the_ideal_model_refuses_one():
 
 def test_the_rival_with_no_relay_keeps_the_destinations_interferers():
     entry = {"receivers": ["relay0", "destination"]}
-    rivals = simpler_schemes(load("auto", {"channel.interferers": [entry]}), 10)
-    assert rivals["planner, no relay"].channel.interferers[0].receivers == ["destination"]
+    rival = without_relays(load("auto", {"channel.interferers": [entry]}))
+    assert rival.channel.interferers[0].receivers == ["destination"]
