@@ -11,6 +11,7 @@ import numpy as np
 from coopradio.phy.channel.playback import Playback
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
+from coopradio.phy.pipes import is_pipe
 from coopradio.scenario.recording import RecordingReader, recording_files
 from coopradio.scenario.stamps import Stamp, stamp
 
@@ -22,6 +23,8 @@ def played(
 ) -> tuple[Playback, float]:
     """The recording at `rate_hz`, with its centre `offset_hz` from the carrier, and how far from
     the carrier to play that. Of a wider recording it is the part that lies nearest the carrier."""
+    if is_pipe(path):
+        raise InputError(f"{path} is a pipe or a device, which cannot repeat. Save it as a file.")
     stamps = tuple(map(stamp, recording_files(path, format)))
     # A forked worker would share the place in its parent's open file.
     key = path, format, stamps, os.getpid()

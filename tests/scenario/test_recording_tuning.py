@@ -1,5 +1,6 @@
 """Shifting, resampling and swapped I and Q."""
 
+import os
 import tracemalloc
 from contextlib import closing
 from fractions import Fraction
@@ -11,6 +12,7 @@ from rig import network, payloads, receive, send
 
 from coopradio.hw.recording import RecordingReader
 from coopradio.phy.errors import InputError
+from coopradio.scenario.played import played
 from coopradio.scenario.recording.tuner import Tuner
 
 NET, DATA = network(), payloads(3, 200)
@@ -150,3 +152,9 @@ def test_a_capture_that_cannot_hold_the_link_is_refused_at_once(tmp_path, tuning
     (tmp_path / "x.cu8").write_bytes(bytes(100))
     with pytest.raises(InputError, match=message):
         tuned(tmp_path / "x.cu8", *tuning)
+
+
+def test_a_pipe_is_refused_as_an_interferer(tmp_path):
+    os.mkfifo(tmp_path / "x.cu8")
+    with pytest.raises(InputError, match="cannot repeat"):
+        played(tmp_path / "x.cu8", None, None, RATE_HZ, 0)
