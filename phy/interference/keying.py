@@ -8,7 +8,7 @@ the sample. They are subtracted if the burst's description then takes fewer nats
 import numpy as np
 import scipy.fft
 
-from coopradio.phy.interference.stft import excess_nats, power
+from coopradio.phy.interference.stft import excess_nats, power, with_neighbours
 from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
 from coopradio.phy.ofdm.spectrum import ramp
 
@@ -16,6 +16,7 @@ _MOST_CARRIERS = 3
 _SHORTEST, _LONGEST = 6, 198  # samples in a pulse. A longer one is taken in parts
 _LEAST_ENERGY = 12.0  # of a pulse, in the burst's power, which chance seldom passes
 _EDGE_NATS = 3.0
+_EDGE, _FEWEST_EDGES = np.arange(-6, 20), 4  # the samples about an edge that its transient fills
 _FRAMES = (32, 256)
 
 
@@ -29,9 +30,11 @@ def cancel_keyed(samples: Complexes, level: float) -> list[float]:
     for _ in range(_MOST_CARRIERS):
         frequency = (int(power(scipy.fft.fft(samples, size)).argmax()) / size + 0.5) % 1 - 0.5
         down = ramp(len(samples), frequency, 1.0)
-        amplitudes, energies = _pulses(samples * down, _LEAST_ENERGY * level)
+        mixed = samples * down
+        amplitudes, energies = _pulses(mixed, _LEAST_ENERGY * level)
         if not len(energies):
             break
+        _shape_edges(amplitudes, mixed - amplitudes, level)
         left = samples - amplitudes * down.conj()
         before, cost = cost, _cost(left, level)
         if cost + np.log(energies / level).sum() + _EDGE_NATS * len(energies) > before:
@@ -39,6 +42,23 @@ def cancel_keyed(samples: Complexes, level: float) -> list[float]:
         samples[:] = left
         found.append(frequency)
     return found
+
+
+def _shape_edges(amplitudes: Complexes, left: Complexes, level: float) -> None:
+    """Add the transient that all rising edges share, and that of the falling ones.
+
+    Each is the least-squares fit to what is `left` about them, shrunk by its own noise.
+    """
+    inner = amplitudes[-_EDGE[0] - 1 : -_EDGE[-1]]
+    steps_at = np.diff(amplitudes, prepend=0)
+    for edges in ((inner[:-1] == 0) & (inner[1:] != 0), (inner[:-1] != 0) & (inner[1:] == 0)):
+        if len(at := np.flatnonzero(edges) - _EDGE[0]) >= _FEWEST_EDGES:
+            steps, places = steps_at[at], at[:, None] + _EDGE
+            energy = power(steps).sum()
+            shape = (steps.conj()[:, None] * left[places]).sum(axis=0) / energy
+            seen = with_neighbours(power(shape), 0) * (energy / (3 * level))
+            shape *= np.maximum(1 - 1.5 / (seen + 1e-9), 0)
+            np.add.at(amplitudes, places, steps[:, None] * shape)
 
 
 def _cost(samples: Complexes, level: float) -> float:

@@ -55,7 +55,11 @@ def lower_precisions(misses: Floats, work: Floats, w: Floats) -> None:
     symbols, data = w.shape
     excess = np.ones((symbols, data), np.float32)
     sent = work[SENT, :data]
+    # Near the noise, wrong decisions make all misses smaller than it.
+    usual = _usual(misses, sent)
     for s in range(symbols):
+        for k in range(data):
+            misses[s, k] /= usual
         factor = _row_excess(misses[s, :data], sent)
         for k in range(data):
             excess[s, k], misses[s, k] = factor, misses[s, k] / factor
@@ -85,6 +89,24 @@ def lower_precisions(misses: Floats, work: Floats, w: Floats) -> None:
                 # A wrong decision lies nearer than the point that was sent, and so hides noise.
                 crowding = min(1.5 * noise / work[UNIT, k] ** 2, 1) * min(work[TOP_I, k], 2.5)
                 w[s, k] = 1 / (noise * (1 + 0.5 * crowding) - work[BLUR, k])
+
+
+@kernel
+def _usual(misses: Floats, sent: Floats) -> float:
+    """The median subcarrier's mean miss, if that is under 1 and well known."""
+    means, count = np.zeros(len(sent), np.float32), 0
+    for s in range(len(misses)):
+        for k in range(len(sent)):
+            means[k] += misses[s, k] / len(misses)
+    for k in range(len(sent)):
+        count += sent[k] > 0
+    usual = 0.0
+    for k in range(len(sent)):
+        below = 0
+        for other in range(len(sent)):
+            below += sent[other] > 0 and means[other] < means[k]
+        usual = max(usual, means[k]) if sent[k] > 0 and 2 * below < count else usual
+    return float(min(max(usual, 0.5) * (1 + 3 / np.sqrt(count * len(misses) + 1)), 1))
 
 
 @inlined

@@ -257,7 +257,7 @@ def _track_all(
         hit = _track(
             samples[n], offsets[n], run, kept[n], work, loops[n], paths, grid, z[n], w[n], misses
         )
-        if hit or stands_out(misses):
+        if hit or kept.size or stands_out(misses):
             loops[n, FRONT, DISTURBED] = 1
             loops[n, FRONT, SPIKE] += outweighs_signal(misses, work, w[n])
             if run.judged:
