@@ -15,8 +15,8 @@ _SEED = 3.5  # a block's power over the burst's, which chance passes about once 
 _STARTS, _ENDS = 1e-4, 0.05  # the chances, at each sample, that an impulse starts and ends
 
 
-def blank(samples: Complexes, head_samples: int, payload_power: float) -> Floats | None:
-    """Blank in place, and return each sample's gain if any is under 1.
+def wiener_gains(samples: Complexes, head_samples: int, payload_power: float) -> Floats | None:
+    """Each sample's gain, or None if there is no impulse.
 
     The payload is taken to be no louder than `payload_power` times the head.
     """
@@ -30,9 +30,12 @@ def blank(samples: Complexes, head_samples: int, payload_power: float) -> Floats
     loud = blocks[blocks > _SEED * level]
     if not (level > 0 and len(loud)):
         return None
-    gains = _gains(powers / np.float32(level), float(_median(loud) / level))
-    samples *= gains
-    return gains
+    return _gains(powers / np.float32(level), float(_median(loud) / level))
+
+
+def is_wide(pulses: Complexes) -> bool:
+    """Whether they are like noise rather than a carrier, which is like itself a sample later."""
+    return bool(abs(np.vdot(pulses[:-1], pulses[1:])) < 0.6 * np.vdot(pulses, pulses).real)
 
 
 def _median(values: Floats) -> float:

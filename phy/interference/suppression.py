@@ -1,10 +1,14 @@
-"""Suppressing the interference in one burst: tones first, then narrow bursts, then impulses."""
+"""Suppressing the interference in one burst, by the means that cost its signal least first.
+
+Steady tones are cancelled, wide impulses blanked, keyed carriers cancelled and narrow bursts
+excised. What is then left of their edges is blanked too.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from coopradio.phy.interference.blanking import blank
+from coopradio.phy.interference.blanking import is_wide, wiener_gains
 from coopradio.phy.interference.excision import cell_gains, excise, head_level
 from coopradio.phy.interference.keying import cancel_keyed
 from coopradio.phy.interference.tones import cancel_tones
@@ -17,7 +21,7 @@ _LEAST_KEPT = 1e-3
 class Suppressed(NamedTuple):
     """
     kept   (symbols, used_carriers): the share of each cell's signal that is left
-    tones  the frequencies of those that were cancelled, in cycles a sample
+    tones  the frequencies of the carriers that were cancelled, in cycles a sample
     """
 
     samples: Complexes
@@ -35,19 +39,22 @@ def suppress(
     # At any level, powers then stay within single precision.
     cleaned /= max(np.abs(cleaned.view(np.float32)).max(), np.float32(1e-30))
     tones, kept = cancel_tones(cleaned), np.ones((symbols, grid.used_carriers), np.float32)
-    if tones_only:
-        return Suppressed(cleaned, kept, tones) if tones else None
-    level, masks = head_level(cleaned, grid, offset, ceiling), []
-    if level and (keyed := cancel_keyed(cleaned, level)):
-        tones, level = tones + keyed, head_level(cleaned, grid, offset, ceiling)
-    if level:
-        masks = excise(cleaned, grid, offset, ceiling, level)
-    gains = blank(cleaned, grid.burst_samples(0), max(ceiling.mean(), 1))
-    if not (tones or masks) and gains is None:
+
+    def blank(only_wide: bool) -> None:
+        gains = wiener_gains(cleaned, grid.burst_samples(0), max(ceiling.mean(), 1))
+        if gains is not None and (not only_wide or is_wide(cleaned * (1 - gains))):
+            cleaned[:] *= gains
+            rows = gains[: symbols * grid.symbol_samples].reshape(symbols, -1)
+            kept[:] *= rows[:, grid.cp_samples :].mean(axis=1, keepdims=True)
+
+    if not tones_only:
+        blank(only_wide=True)
+        level = head_level(cleaned, grid, offset, ceiling)
+        if level and (keyed := cancel_keyed(cleaned, level)):
+            tones, level = tones + keyed, head_level(cleaned, grid, offset, ceiling)
+        for mask in excise(cleaned, grid, offset, ceiling, level) if level else ():
+            kept *= cell_gains(mask, grid, offset, symbols)
+        blank(only_wide=False)
+    if not tones and kept.min() == 1:
         return None
-    for mask in masks:
-        kept *= cell_gains(mask, grid, offset, symbols)
-    if gains is not None:
-        windows = gains[: symbols * grid.symbol_samples].reshape(symbols, -1)[:, grid.cp_samples :]
-        kept *= windows.mean(axis=1, keepdims=True)
     return Suppressed(cleaned, np.maximum(kept, _LEAST_KEPT), tones)
