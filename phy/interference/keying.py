@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from coopradio.phy.interference.stft import excess_nats, power, with_neighbours
+from coopradio.phy.interference.tones import Line
 from coopradio.phy.kernel import Complexes, Floats, Indices, kernel
 from coopradio.phy.ofdm.spectrum import ramp
 
@@ -20,12 +21,12 @@ _EDGE, _FEWEST_EDGES = np.arange(-6, 20), 4  # the samples about an edge that it
 _FRAMES = (32, 256)
 
 
-def cancel_keyed(samples: Complexes, level: float) -> list[float]:
-    """Subtract the carriers in place, and return their frequencies in cycles a sample.
+def cancel_keyed(samples: Complexes, level: float) -> list[Line]:
+    """Subtract the carriers in place, and return them.
 
     `level` is the power spectral density of signal and noise.
     """
-    found: list[float] = []
+    found: list[Line] = []
     size, cost = scipy.fft.next_fast_len(2 * len(samples)), _cost(samples, level)
     for _ in range(_MOST_CARRIERS):
         frequency = (int(power(scipy.fft.fft(samples, size)).argmax()) / size + 0.5) % 1 - 0.5
@@ -40,7 +41,7 @@ def cancel_keyed(samples: Complexes, level: float) -> list[float]:
         if cost + np.log(energies / level).sum() + _EDGE_NATS * len(energies) > before:
             break
         samples[:] = left
-        found.append(frequency)
+        found.append(Line(frequency, float(energies.sum()) / len(samples)))
     return found
 
 

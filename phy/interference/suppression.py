@@ -11,7 +11,8 @@ import numpy as np
 from coopradio.phy.interference.blanking import is_wide, wiener_gains
 from coopradio.phy.interference.excision import cell_gains, excise, head_level
 from coopradio.phy.interference.keying import cancel_keyed
-from coopradio.phy.interference.tones import cancel_tones
+from coopradio.phy.interference.stft import power
+from coopradio.phy.interference.tones import Line, cancel_tones
 from coopradio.phy.kernel import Complexes, Floats, Reals
 from coopradio.phy.ofdm.grid import Grid
 
@@ -21,12 +22,20 @@ _LEAST_KEPT = 1e-3
 class Suppressed(NamedTuple):
     """
     kept   (symbols, used_carriers): the share of each cell's signal that is left
-    tones  the frequencies of the carriers that were cancelled, in cycles a sample
+    tones  the carriers that were cancelled, steady or keyed
     """
 
     samples: Complexes
     kept: Floats
-    tones: list[float]
+    tones: list[Line]
+
+    def over_signal(self, grid: Grid, offset: float) -> Floats:
+        """For each data subcarrier, the power of the carriers on it over its own mean signal."""
+        ratios, share = np.zeros(grid.data_carriers, np.float32), power(self.samples).mean()
+        for frequency, taken in self.tones:
+            away = grid.bins[: grid.data_carriers] - (frequency - offset) * grid.fft_size
+            ratios += (np.abs(away) < 0.75) * np.float32(taken * grid.used_carriers / share)
+        return ratios
 
 
 def suppress(
@@ -54,7 +63,8 @@ def suppress(
             tones, level = tones + keyed, head_level(cleaned, grid, offset, ceiling)
         for mask in excise(cleaned, grid, offset, ceiling, level) if level else ():
             kept *= cell_gains(mask, grid, offset, symbols)
-        blank(only_wide=False)
+        # A payload on few subcarriers has peaks of its own.
+        blank(only_wide=ceiling.max() > 4)
     if not tones and kept.min() == 1:
         return None
     return Suppressed(cleaned, np.maximum(kept, _LEAST_KEPT), tones)

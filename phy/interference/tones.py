@@ -5,6 +5,7 @@ Legendre series in time, of no more terms than stand out, and the tone is subtra
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -14,25 +15,32 @@ from coopradio.phy.interference.stft import hann, mean_from_median, power
 from coopradio.phy.kernel import Complexes, Floats
 from coopradio.phy.ofdm.spectrum import ramp
 
-MOST_TONES = 8
+_MOST_TONES = 8
 _SEGMENT_SAMPLES = 2**15  # beyond this, real oscillators wander too far for one series
 _TERMS, _TERMS_AT_DC = 8, 14
 _LINE = 25.0  # a line's power over the spectrum about it. Chance passes it at one bin in 10¹¹
 _LOBE = 3  # the bins on either side that a line fills
 
 
-def cancel_tones(samples: Complexes) -> list[float]:
-    """Subtract the tones in place, and return their frequencies in cycles a sample."""
+class Line(NamedTuple):
+    """A carrier's frequency in cycles a sample, and its mean power."""
+
+    frequency: float
+    power: float
+
+
+def cancel_tones(samples: Complexes) -> list[Line]:
+    """Subtract the tones in place, and return them."""
     parts = np.array_split(samples, -(-len(samples) // _SEGMENT_SAMPLES))
-    return [frequency for part in parts for frequency in _cancel(part)]
+    return [line for part in parts for line in _cancel(part)]
 
 
-def _cancel(samples: Complexes) -> list[float]:
+def _cancel(samples: Complexes) -> list[Line]:
     size, window = scipy.fft.next_fast_len(len(samples)), hann(len(samples))
     spectrum = power(scipy.fft.fft(samples * window, size))
     found, floor, reach = [], mean_from_median(spectrum[::7]), max(size // 64, 24)
     left = spectrum.copy()
-    for _ in range(MOST_TONES):
+    for _ in range(_MOST_TONES):
         peak = int(left.argmax())
         if left[peak] <= _LINE * floor:
             break
@@ -45,13 +53,14 @@ def _cancel(samples: Complexes) -> list[float]:
             frequency = (peak + (high - low) / (4 * top - 2 * low - 2 * high)) / size
             # A line this near to DC is bent by it, so one longer series takes both.
             frequency *= _LOBE <= peak <= size - _LOBE
-            if _subtract(samples, frequency, min(nearby, 4 * floor) / (0.375 * len(samples))):
-                found.append((frequency + 0.5) % 1 - 0.5)
+            density = min(nearby, 4 * floor) / (0.375 * len(samples))
+            if taken := _subtract(samples, frequency, density):
+                found.append(Line((frequency + 0.5) % 1 - 0.5, taken))
     return found
 
 
-def _subtract(samples: Complexes, frequency: float, density: float) -> bool:
-    """False if the tone is not steady. `density` is the power of all else, were it white."""
+def _subtract(samples: Complexes, frequency: float, density: float) -> float:
+    """The tone's power, or 0 if it is not steady. `density` is that of all else, were it white."""
     block = min(max(len(samples) // 128, 4), 64)
     down, blocks = ramp(len(samples), frequency, 1.0), len(samples) // block
     mixed = (samples * down)[: blocks * block].reshape(blocks, block).mean(axis=1)
@@ -61,14 +70,14 @@ def _subtract(samples: Complexes, frequency: float, density: float) -> bool:
     terms[1 + np.flatnonzero(power(terms) > 5 * noise).max(initial=0) :] = 0
     amplitude = terms @ series
     if power(mixed - amplitude).mean() > 0.2 * power(amplitude).mean() + 2 * noise:
-        return False
+        return 0.0
     # From the blocks' middles to every sample, in straight lines that run on past both ends.
     slope = np.gradient(amplitude) / block
     within = np.arange(2 * block, dtype=np.float32) - (block - 1) / 2
     last = amplitude[-1] + slope[-1] * within[block : len(samples) - (blocks - 1) * block]
     whole = np.append(amplitude[:, None] + slope[:, None] * within[:block], last)
     samples -= whole * down.conj()
-    return True
+    return float(power(amplitude).mean())
 
 
 @lru_cache(maxsize=32)

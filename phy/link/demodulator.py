@@ -116,11 +116,9 @@ class Demodulator(Stage):
         gained = _capacity(again.w[0]) - _capacity(heard.w[row])
         better = (gained > 0) | (gained.sum() > 0) | bool(cleaner.tones)
         heard.z[row, better], heard.w[row, better] = again.z[0, better], again.w[0, better]
-        if _capacity(again.snr[0]) > _capacity(heard.snr[row]):
+        if cleaner.tones or _capacity(again.snr[0]) > _capacity(heard.snr[row]):
             # Cancelling a tone takes some of the signal under it too, so planners should see it.
-            places = (np.array(cleaner.tones) - offset) * grid.fft_size
-            under = (np.abs(grid.bins[: grid.data_carriers, None] - places) < 0.75).any(axis=1)
-            heard.snr[row] = np.where(under, np.minimum(heard.snr[row], again.snr[0]), again.snr[0])
+            heard.snr[row] = again.snr[0] / (1 + again.snr[0] * cleaner.over_signal(grid, offset))
             heard.offsets[row] = again.offsets[0]
 
     def _ceiling(self, found: _Found) -> Reals:

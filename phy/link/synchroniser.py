@@ -78,7 +78,9 @@ class Synchroniser:
         heads = _cut(self._buffer, starts, grid.received_samples(0))
         headers, tracker = self._read_heads(heads, offsets)
         firsts = (starts + self._first).tolist()
-        found = zip(headers, firsts, tracker.offsets.tolist(), strict=True)
+        # An interferer pulls the tracker's offset, whereas acquisition saw the screened stream.
+        refined = np.where(tracker.spikes < 1, tracker.offsets, offsets)
+        found = zip(headers, firsts, refined.tolist(), strict=True)
         snrs = tracker.snr
         for row, (header, start, offset) in enumerate(found):
             if header is None:

@@ -29,6 +29,7 @@ DC_R, DC_I, SCALE, SLIP, DISTURBED, SPIKE, MOVED = range(7)
 
 LEAST_PHASE_WANDER = 1e-4
 _PHASE_RATE_WANDER = 1e-7
+_CHANNEL_PEAK = 8.0  # over the mean power, which echoes seldom pass
 _DELAY_WANDER = (1e-6, 1e-11)
 
 
@@ -50,17 +51,20 @@ def start_all(
 def _start(found: Estimate, work: Floats, loops: Reals, grid: Tables) -> None:
     used = len(found.channel)
     work[NOISE], work[UNIT] = 1, 1
-    weight, moment = 1e-30, 0.0
+    weight, moment, peak = 1e-30, 0.0, 0.0
     for k in range(used):
         work[NOISE, k], work[SINR, k] = found.noise[k], found.sinr[k]
         weight, moment = weight + work[SINR, k], moment + work[SINR, k] * grid.frequencies[k]
+        peak = max(peak, work[SINR, k])
     centre = moment / weight
     for k in range(used):
         work[LEVER, k] = -2 * np.pi * (grid.frequencies[k] - centre)
 
     phase, delay, channel, front = loops[PHASE], loops[DELAY], loops[CHANNEL], loops[FRONT]
     front[DC_R], front[DC_I], front[SCALE] = found.dc.real, found.dc.imag, found.scale
-    front[DISTURBED], front[SPIKE], front[MOVED] = found.spike > 0, found.spike, found.moved
+    # The fit may have taken a tone that is right on a subcarrier for the signal.
+    spike = max(found.spike, peak > _CHANNEL_PEAK * weight / used)
+    front[DISTURBED], front[SPIKE], front[MOVED] = spike > 0, spike, found.moved
     phase[P00], phase[P11] = 1e2, 1e-1
     phase[WANDER], phase[RATE_WANDER] = _phase_noise(found.phases, weight), _PHASE_RATE_WANDER
     lapse = (len(found.phases) - 1) / 2
