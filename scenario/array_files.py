@@ -2,10 +2,15 @@
 
 import io
 import math
+import resource
 import struct
+import subprocess
+import sys
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +25,7 @@ MAX_BYTES = 2**27
 
 _MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 _STEP_BYTES = 2**20
+_MAT_S = 600
 
 
 def read_arrays(data: bytes, origin: str) -> Arrays:
@@ -74,14 +80,30 @@ def _from_npz(data: bytes, origin: str) -> Arrays:
 
 
 def _from_mat(data: bytes, origin: str) -> Arrays:
+    """One wrong byte can crash SciPy's reader, so that runs in a process of its own."""
+    _check_size(_unpacked_bytes(data), origin)
+    command = [sys.executable, "-P", "-c", f"import {__name__} as files; files.mat_to_npz()"]
+    done = subprocess.run(command, input=data, capture_output=True, timeout=_MAT_S, check=True)
+    return _from_npz(done.stdout, origin)
+
+
+def mat_to_npz() -> None:
+    """From standard input to standard output, in bounded memory."""
     from scipy.io import loadmat
 
-    _check_size(_unpacked_bytes(data), origin)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    with suppress(OSError, ValueError):
+        pages = int(Path("/proc/self/statm").read_text().split()[0])
+        most = pages * resource.getpagesize() + 16 * MAX_BYTES
+        resource.setrlimit(resource.RLIMIT_AS, (most, most))
     arrays: Arrays = {}
-    for name, values in loadmat(io.BytesIO(data)).items():
+    for name, values in loadmat(io.BytesIO(sys.stdin.buffer.read())).items():
         if isinstance(values, np.ndarray) and not name.startswith("__"):
             _add(arrays, name, values)
-    return arrays
+    with zipfile.ZipFile(sys.stdout.buffer, "w") as archive:
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w") as file:
+                npy.write_array(file, np.empty(0) if values.dtype.hasobject else np.asarray(values))
 
 
 def _unpacked_bytes(data: bytes) -> int:

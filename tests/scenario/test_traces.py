@@ -217,6 +217,7 @@ def test_wrong_files_and_keys_get_one_message(tmp_path, room):
         ("neither", b"1,2,3\n"),
         ("cut short", room.read_bytes()[:-100]),
         ("cut short", whole[:-100]),
+        ("damaged", whole[:176] + b"\xf0" + whole[177:]),  # a type code that crashes SciPy 1.10
         ("-v7", b"MATLAB 7.3".ljust(512) + b"\x89HDF"),
         ("limit of 128 MB", big.getvalue()),
     ]:
