@@ -1,9 +1,11 @@
 """Each place that names an interferer."""
 
+import json
+
 import numpy as np
 import pytest
 from released.surface import command_json
-from rig import gaussian, network, station
+from rig import coopradio_json, gaussian, network, station
 
 from coopradio.blocks import Node
 from coopradio.cli import interferers
@@ -13,6 +15,7 @@ from coopradio.phy.errors import JobError
 from coopradio.phy.link.station import Heard
 from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import load
+from coopradio.sim import Stop, sweep
 
 TIME = np.arange(60_000)
 NOISE = gaussian(np.random.default_rng(1), len(TIME))
@@ -65,3 +68,15 @@ def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size():
     assert np.flatnonzero(line > 0.5)[[0, -1]] * step == pytest.approx([240e3, 300e3], abs=2 * step)
     assert line.max() == pytest.approx(1, abs=0.05)
     np.testing.assert_array_equal(cells(999)[0], power)
+
+
+def test_the_shipped_example_loads_around_its_interferers_where_a_fixed_plan_fails(tmp_path):
+    planned = coopradio_json("run", "interferer", "--frames", 40, "--report", tmp_path)
+    bits = np.array(json.loads((tmp_path / "report.json").read_text())["last_plan"]["bits"])
+    scenario = load("interferer")
+    hz = scenario.waveform.grid().data_frequencies * scenario.radio.sample_rate_hz
+    assert not bits[(abs(hz - 180e3) < 40e3) | (abs(hz + 200e3) < 8e3)].any()
+    assert bits[(abs(hz - 180e3) > 160e3) & (abs(hz + 200e3) > 60e3)].all()
+    assert planned["frames_ok"] >= 30
+    fixed = sweep(scenario, {"planner.name": ["fixed"]}, "waveform", Stop(frames=4), workers=1)
+    assert fixed["per"].tolist() == [1]
