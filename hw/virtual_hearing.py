@@ -92,14 +92,22 @@ class Hearing:
                 owed = self._owed[index] + duration_s * self.rate_hz * pluto.clock_rate
                 count, self._owed[index] = int(owed), owed % 1
             elif count and not pluto.values[POWERDOWN]:
-                if distort := self._transmitters[index]:
-                    if samples is None:
-                        distort(np.zeros(count, np.complex64))  # its amplifier cools meanwhile
-                    else:
-                        samples = distort(samples)
+                samples = self._distorted(index, pluto, count, samples)
                 arriving = self._radiated(index, pluto, count, samples)
             self._air.push(index, np.zeros(count, np.complex64) if arriving is None else arriving)
         return self._air.pull()
+
+    def _distorted(
+        self, index: int, pluto: VirtualPluto, count: int, samples: Complexes | None
+    ) -> Complexes | None:
+        """The amplifier follows the attenuator, so a harder DAC at less gain is the same to it."""
+        if not (distort := self._transmitters[index]):
+            return samples
+        if samples is None:
+            distort(np.zeros(count, np.complex64))  # so that the next burst settles anew
+            return None
+        level = np.float32(10 ** (min(pluto.values[TX_GAIN] - REFERENCE_TX_GAIN_DB, 0) / 20))
+        return distort(samples * level) / level
 
     def _radiated(
         self, index: int, pluto: VirtualPluto, count: int, samples: Complexes | None

@@ -248,10 +248,11 @@ def test_a_virtual_pluto_hears_traces_and_front_ends_as_the_emulated_air_does(
     setup = scenario(link__relays=0, channel=keys)
     plutos = {at: VirtualPluto(1e6, 1, Condition()) for at in (0, -1)}
     for at, each in plutos.items():
-        each.values |= {RX_LO: 915e6, TX_LO: 915e6, TX_GAIN: -20, POWERDOWN: -at}
+        each.values |= {RX_LO: 915e6, TX_LO: 915e6, TX_GAIN: -26.02, POWERDOWN: -at}
     hearing = Hearing(setup, plutos, -1, np.random.default_rng(0), 0)
     burst = 0.1 * np.exp(0.3j * np.arange(20_000)).astype(np.complex64)
-    steps = [hearing.hear([(20_000, x), (20_000, None)], 0.02) for x in (burst, None, burst)]
+    driven = 2 * burst, None, 2 * burst  # as the driver does, with that much less gain
+    steps = [hearing.hear([(20_000, x), (20_000, None)], 0.02) for x in driven]
     ours = np.concatenate(steps)
     emulated = overheard(setup, len(ours), sent=np.r_[burst, 0 * burst, burst])
     bursts = [slice(0, 20_000), slice(40_000, None)]
