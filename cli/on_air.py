@@ -111,7 +111,7 @@ class OnAir:
             else None
         )
         transmit = node.role != "destination"
-        interferers.watch(node)
+        interferers.watch(node, real_time=True)
         with (
             serving.stop_requests() as stop,
             open_radio(self.uri, node.scenario, transmit, receive=True) as radio,

@@ -91,7 +91,7 @@ def run(
         write_report(report, loaded, summary, recorder, survey.noise() if survey else None)
     console.result(summary, lambda: _show(summary, output, report))
     advice = _channel_advice(loaded) or f"At the destination: {diagnose(summary['destination'])}"
-    advice = interferers.with_advice(advice, *receivers)
+    advice = interferers.with_advice(advice, *receivers, emulated=True)
     if isinstance(failure, blocks.DeadLinkError):
         raise JobError(f"{failure} {advice}")
     if failure:

@@ -53,7 +53,8 @@ def listen_nearby(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Car
             continue  # it is beyond this radio's range
         survey = Survey(scenario.radio.sample_rate_hz, carrier_hz, share=1)
         survey.hear(Heard(0, samples))
-        yield Carrier(carrier_hz, 10 * float(np.log10(samples.var() + 1e-20)), survey.found())
+        power_dbfs = 10 * float(np.log10(samples.var() + 1e-20))
+        yield Carrier(carrier_hz, power_dbfs, survey.found(wideband=True))
 
 
 def quietest(here: Carrier, nearby: list[Carrier]) -> Carrier | None:

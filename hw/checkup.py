@@ -12,7 +12,6 @@ from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.diagnosis import describe, diagnose
 from coopradio.phy.link.parcel import Burst
-from coopradio.phy.link.survey import Survey
 from coopradio.phy.nodes import node_name
 from coopradio.scenario import Scenario
 
@@ -59,9 +58,9 @@ def check_radio(uri: str, scenario: Scenario, listen_s: float) -> Iterator[Check
     else:
         advice = "Set radio.tx_gain_db, once you may transmit or have a cable and attenuator."
         yield Check("loopback", "skipped", "nothing was sent", advice)
-    others, survey = loopback.overhear(scenario, quiet)
-    yield _offset(scenario, own, others)
-    yield _interference(uri, scenario, listen_s, survey)
+    heard = loopback.overhear(scenario, quiet)
+    yield _offset(scenario, own, heard.bursts)
+    yield _interference(uri, scenario, listen_s, heard)
 
 
 def _stream(radio: Radio) -> Check:
@@ -94,11 +93,13 @@ def _level(samples: Complexes) -> Check:
     return Check("level", "warning", found, advice, figures)
 
 
-def _interference(uri: str, scenario: Scenario, listen_s: float, survey: Survey) -> Check:
+def _interference(
+    uri: str, scenario: Scenario, listen_s: float, heard: loopback.Overheard
+) -> Check:
     """Name what is heard. Only then, or if the noise itself is high, look for another carrier."""
-    found, noise = survey.found(), survey.noise() or 0
+    _, found, noise = heard
     figures: dict[str, Any] = {"interferers": list(map(asdict, found))}
-    named = "; ".join(map(describe, found)) or "no tone, narrowband burst or impulse"
+    named = "; ".join(map(describe, found)) or "nothing stands out of the noise"
     if not found and _decibels(noise) <= _MOST_NOISE_DBFS:
         return Check("interference", "ok", named, figures=figures)
     # The link's own bursts are no reason to move.

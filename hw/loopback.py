@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from coopradio.phy.link.parcel import Burst, Parcel
 from coopradio.phy.link.rehearsal import bursts_of, hear
 from coopradio.phy.link.station import LinkReport, Station
 from coopradio.phy.link.survey import Survey
+from coopradio.phy.link.survey_tally import Interferer
 from coopradio.phy.link.synchroniser import Synchroniser
 from coopradio.phy.nodes import DESTINATION
 from coopradio.scenario import Scenario
@@ -21,6 +23,7 @@ _PAYLOAD_BYTES = 200
 _RX_QUEUE_S = 0.15
 _SETTLING_S = 0.02
 _LEAST_SAMPLES = 256
+_STRAY_DETECTIONS = 2
 
 
 @dataclass(frozen=True)
@@ -66,11 +69,21 @@ def modem_self_test(scenario: Scenario) -> bool:
     return probe.examine(probe.bursts[0]).frames_ok == 1
 
 
-def overhear(scenario: Scenario, samples: Complexes) -> tuple[list[Burst], Survey]:
-    """The bursts of the scenario's own nodes, and a survey of all else."""
+class Overheard(NamedTuple):
+    """The bursts of the scenario's own nodes, all else that stands out, and the noise's power."""
+
+    bursts: list[Burst]
+    interferers: list[Interferer]
+    noise: float
+
+
+def overhear(scenario: Scenario, samples: Complexes) -> Overheard:
     station, radio = Station(scenario.network(), DESTINATION), scenario.radio
     survey = Survey(radio.sample_rate_hz, radio.carrier_hz, share=1).watch(station)
-    return _bursts(Synchroniser(station).push(samples)), survey
+    bursts = _bursts(Synchroniser(station).push(samples))
+    # Our own bursts are wideband too, whether their headers can be read or not.
+    alone = not (bursts or station.counters["bursts_detected"] > _STRAY_DETECTIONS)
+    return Overheard(bursts, survey.found(wideband=alone), survey.noise() or 0)
 
 
 def listen(radio: Radio, count: int) -> Complexes:

@@ -89,8 +89,10 @@ def describe(interferer: Interferer) -> str:
         "continuous": f"a steady signal {place}, {width_khz:.0f} kHz wide",
         "bursts": f"bursts {place}" + f", {width_khz:.0f} kHz wide" * (width_khz >= 1),
         "impulses": "impulses across the band",
+        "wideband": "wideband bursts",
     }[kind]
-    duty = f" for {100 * interferer.duty_cycle:.2g}% of the time" * (kind in ("bursts", "impulses"))
+    percent = float(f"{100 * interferer.duty_cycle:.2g}")
+    duty = f" for {percent:g}% of the time" * (kind not in ("tone", "continuous"))
     return f"{what}, {interferer.snr_db:.0f} dB over the noise{duty}"
 
 

@@ -1,4 +1,4 @@
-"""A spectrum survey: what else a receiver hears, between the bursts that it reads."""
+"""A spectrum survey: what else a receiver hears, besides the link's own bursts."""
 
 from threading import Lock
 
@@ -9,11 +9,14 @@ from coopradio.phy.kernel import Complexes, Indices, Reals
 from coopradio.phy.link import survey_detectors as detectors
 from coopradio.phy.link.station import Heard, Station
 from coopradio.phy.link.survey_detectors import FRAME_SAMPLES, Mask
-from coopradio.phy.link.survey_tally import Interferer, Tally
+from coopradio.phy.link.survey_sampler import Sampler
+from coopradio.phy.link.survey_tally import Interferer, Tally, interferers
 
-_BATCH_FRAMES = 256
-_LOOK_SAMPLES = 320 * FRAME_SAMPLES
-_MOST_CREDIT_SAMPLES = 2**18
+SHARE = 1 / 256
+DEPTH_SAMPLES = 2**16
+
+_LOOK_FRAMES = 128  # enough to hold the head that goes with a payload
+_GLANCE_FRAMES = 8  # enough for an impulse and its flanks
 _HEAD_FRAMES = 5  # no impulse fills so many, and the shortest head does
 _LOST_SAMPLES = 2**17  # a link that is unheard for so long is on its fallback plan
 _PAYLOAD_FACTOR = 50.0  # the most that a bin of a payload stands above the level of its head
@@ -23,7 +26,10 @@ _HOLD_DECAY = np.log(2) / 512  # for each frame
 class Survey:
     """Takes runs of a stream, cut anywhere, in flat memory. Another thread may ask what it found.
 
-    share  the most of a long stream that it examines. It takes a short one whole
+    It looks between the bursts that were read, where the weakest interferer shows. Those times
+    are few on a busy link, and no fair sample, since a burst that was hit may go unread. So it
+    also glances at the whole stream, for duty cycles and impulses. `Sampler` explains `share`
+    and `depth`.
 
     >>> noise = np.random.default_rng(1).normal(0, 0.5**0.5, 40_000).view(complex)
     >>> survey = Survey(1e6, 915e6)
@@ -32,106 +38,85 @@ class Survey:
     [('tone', 120000, 20)]
     """
 
-    def __init__(self, sample_rate_hz: float, carrier_hz: float, share: float = 1 / 16) -> None:
-        self._tuning, self._share = (sample_rate_hz, carrier_hz), share
-        self._samples = np.empty(_BATCH_FRAMES * FRAME_SAMPLES, complex)
-        # For each frame, how long after the last burst that was read it starts.
-        self._ages = np.zeros(_BATCH_FRAMES, np.int64)
-        self._filled = self._last_age = 0
-        self._run_start = -_LOST_SAMPLES
-        self._next = self._look_end = self._credit_at = 0
-        self._looking, self._credit = False, float(_MOST_CREDIT_SAMPLES)
+    def __init__(
+        self,
+        sample_rate_hz: float,
+        carrier_hz: float,
+        share: float = SHARE,
+        depth: int = DEPTH_SAMPLES,
+    ) -> None:
+        self._tuning = sample_rate_hz, carrier_hz
+        self._looks = Sampler(self._count_idle, _LOOK_FRAMES, share, depth, _LOST_SAMPLES)
+        self._glances = Sampler(self._count_any, _GLANCE_FRAMES, share, depth // 2)
         self._held = -np.inf
-        self._whole, self._recent = Tally(), Tally()
+        # Of each, one since the start and one since `found_lately`.
+        self._idle, self._any = [Tally(), Tally()], [Tally(), Tally()]
+        self._lately: list[Interferer] = []
         self._lock = Lock()
 
     def watch(self, station: Station) -> "Survey":
         station.on_idle.append(self.hear)
+        station.on_samples.append(self._glance)
         return self
 
     def hear(self, heard: Heard) -> None:
-        first, samples = heard
+        """Take a run in which no burst was read."""
         with self._lock:
-            while len(samples):
-                if first != self._next or first == self._look_end:
-                    self._begin_look(first)
-                count = min(len(samples), self._look_end - first)
-                if self._looking:
-                    count = min(count, len(self._samples) - self._filled)
-                    self._keep(samples[:count], first - self._run_start)
-                self._next = first = first + count
-                samples = samples[count:]
+            self._looks.hear(heard)
 
-    def found(self) -> list[Interferer]:
-        """The interferers in all that was heard, the strongest first."""
+    def found(self, wideband: bool = False) -> list[Interferer]:
+        """The interferers in all that was heard, the strongest first.
+
+        Ask for `wideband` ones only if none of our nodes was sending, as unread bursts look alike.
+        """
         with self._lock:
-            self._examine()
-            return self._whole.interferers(*self._tuning)
+            self._flush()
+            level = self._any[0].burst_level()
+            return interferers(self._idle[0], self._any[0], *self._tuning, level, wideband)
 
     def found_lately(self) -> list[Interferer]:
-        """The same in what was heard since the last call."""
+        """The same since the last call, or the last answer again if too little was heard since."""
         with self._lock:
-            self._examine()
-            recent, self._recent = self._recent, Tally()
-        return recent.interferers(*self._tuning)
+            self._flush()
+            if self._idle[1].frames >= _LOOK_FRAMES // 2:
+                level = self._any[0].burst_level()
+                self._lately = interferers(self._idle[1], self._any[1], *self._tuning, level)
+                self._idle[1], self._any[1] = Tally(), Tally()
+            return self._lately
 
     def noise(self) -> float | None:
         """The noise's power in the whole band. None if nothing but silence was heard."""
         with self._lock:
-            self._examine()
-            return self._whole.noise()
+            self._flush()
+            return self._idle[0].noise()
 
-    def _begin_look(self, first: int) -> None:
-        """A token bucket decides whether the next stretch is examined or skipped."""
-        earned = self._share * (first - self._credit_at)
-        self._credit, self._credit_at = min(self._credit + earned, _MOST_CREDIT_SAMPLES), first
-        if first != self._next or not self._looking:
-            self._filled -= self._filled % FRAME_SAMPLES
-        if first != self._next:
-            self._run_start = first
-        self._looking, self._look_end = self._credit > 0, first + _LOOK_SAMPLES
+    def _glance(self, heard: Heard) -> None:
+        with self._lock:
+            self._glances.hear(heard)
 
-    def _keep(self, samples: Complexes, age: int) -> None:
-        start, end = self._filled, self._filled + len(samples)
-        self._samples[start:end] = samples
-        ages = np.arange(age + -start % FRAME_SAMPLES, age + len(samples), FRAME_SAMPLES)
-        self._ages[-(-start // FRAME_SAMPLES) :][: len(ages)] = ages
-        self._filled, self._credit = end, self._credit - len(samples)
-        if end == len(self._samples):
-            self._examine()
+    def _flush(self) -> None:
+        self._looks.flush()
+        self._glances.flush()
 
-    def _examine(self) -> None:
-        """Count the whole frames, and keep the rest of the samples."""
-        count, rest = divmod(self._filled, FRAME_SAMPLES)
-        if not count:
-            return
-        frames = self._samples[: self._filled - rest].reshape(count, FRAME_SAMPLES)
-        # A file's silence says nothing of the air.
-        if (live := frames.any(axis=1)).any():
-            self._count(frames[live], self._ages[:count][live])
-        if rest:
-            self._samples[:rest] = self._samples[self._filled - rest : self._filled]
-            self._ages[0] = self._ages[count]
-        self._filled = rest
+    def _count_any(self, frames: Complexes, _: Indices, follows: Mask) -> None:
+        seen = detectors.examine(frames, follows)
+        never = np.zeros(len(seen.lines.frame), bool)
+        for tally in self._any:
+            tally.add_frames(seen)
+            tally.add_lines(seen.lines, never, never)
 
-    def _count(self, frames: Complexes, ages: Indices) -> None:
-        follows = np.diff(ages, prepend=self._last_age) == FRAME_SAMPLES
-        self._last_age = ages[-1]
-        frames = detectors.without_dc(detectors.dithered(frames))
-        spectra = detectors.periodograms(frames) + np.finfo(np.float32).tiny
-        floors, levels = detectors.levels(spectra)
-        for tally in (self._whole, self._recent):
-            tally.add_frames(floors, levels)
-        noise = self._recent.noise() or 0
-        lines = detectors.find_lines(spectra, floors, levels)
+    def _count_idle(self, frames: Complexes, ages: Indices, follows: Mask) -> None:
+        seen = detectors.examine(frames, follows)
+        for tally in self._idle:
+            tally.add_frames(seen)
+        lines, noise = seen.lines, self._idle[1].noise() or 0
         # A payload on a few subcarriers looks narrowband, but it comes after a head on all of them.
-        heads = np.maximum(self._hold(levels, follows), levels) - 1.5 * noise
+        heads = np.maximum(self._hold(seen.levels, follows), seen.levels) - 1.5 * noise
         sure = lines.peak > _PAYLOAD_FACTOR * heads[lines.frame]
         # Even a head that was lost in a fade takes time. So none comes just after another burst.
         telling = ((ages < _HEAD_FRAMES * FRAME_SAMPLES) | (ages >= _LOST_SAMPLES))[lines.frame]
-        impulses = detectors.find_impulses(frames, follows, noise)
-        for tally in (self._whole, self._recent):
-            tally.add_signals(lines, telling, telling & sure, impulses)
+        for tally in self._idle:
+            tally.add_lines(lines, telling, telling & sure)
 
     def _hold(self, levels: Reals, follows: Mask) -> Reals:
         """The highest lasting level so far in each frame's run, by a peak hold that decays."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
-from coopradio.phy.kernel import Complexes, Indices, Reals
+from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 
 Mask = NDArray[np.bool_]
 
@@ -23,6 +23,8 @@ CFAR_FACTOR = 22.0
 _WINDOW = np.hanning(FRAME_SAMPLES + 1)[:-1]
 _TURNS = np.exp(2j * np.pi * np.arange(FRAME_SAMPLES) / FRAME_SAMPLES)
 _WINDOW_COHERENCE = _WINDOW[1:] @ _WINDOW[:-1] / (_WINDOW @ _WINDOW)
+_UNIT_WINDOW = (_WINDOW / np.linalg.norm(_WINDOW)).astype(np.float32)
+_LEAST_POWER = np.float32(1e-30)
 _LEVEL_QUANTILE = 0.7
 _RESTING_SHARE = 0.2
 _CELL_SAMPLES = 8
@@ -53,28 +55,52 @@ class Impulses(NamedTuple):
     energy: float
 
 
-def dithered(frames: Complexes) -> Complexes:
+class Sightings(NamedTuple):
+    """`powers`, `floors` and `levels` have an entry for each frame."""
+
+    powers: Reals
+    floors: Reals
+    levels: Reals
+    lines: Lines
+    impulses: Impulses
+
+
+def examine(frames: Complexes, follows: Mask) -> Sightings:
+    """`follows` says of each frame whether it begins where the one before it ended."""
+    # At full scale 1, no power overflows single precision.
+    parts = frames.view(np.float32)
+    scale = max(float(parts.max()), -float(parts.min()), float(_LEAST_POWER))
+    frames = _without_dc(_dithered((parts / np.float32(scale)).view(np.complex64)))
+    spectra = _power(fft.fft(frames * _UNIT_WINDOW, overwrite_x=True)) + _LEAST_POWER
+    floors, levels = _levels(spectra)
+    frame, peak, power, lag_one = _find_lines(spectra, floors, levels)
+    impulses = _find_impulses(frames, follows, float(floors.min()))
+    return Sightings(
+        np.einsum("fk->f", spectra).astype(float) * scale**2 / FRAME_SAMPLES,
+        floors * scale**2,
+        levels * scale**2,
+        Lines(frame, peak * scale**2, power * scale**2, lag_one * scale**2),
+        impulses._replace(energy=impulses.energy * scale**2),
+    )
+
+
+def _dithered(frames: Complexes) -> Complexes:
     """A converter that mostly rests on one step shows no noise, and its rare moves look loud."""
     rests = frames[:, 1:] == frames[:, :-1]
-    if rests.mean() < _RESTING_SHARE:
+    if np.count_nonzero(rests) < _RESTING_SHARE * rests.size:
         return frames
     moves = abs(np.diff(frames)[~rests])
     step = moves.min() if len(moves) else abs(frames[0, 0])
     dither = np.random.default_rng(0).uniform(-step / 2, step / 2, 2 * frames.size)
-    return frames + dither.view(complex).reshape(frames.shape)
+    return frames + dither.astype(np.float32).view(np.complex64).reshape(frames.shape)
 
 
-def without_dc(frames: Complexes) -> Complexes:
-    means = (frames * _WINDOW).sum(axis=1) / _WINDOW.sum()
-    return frames - complex(np.median(means.real), np.median(means.imag))
+def _without_dc(frames: Complexes) -> Complexes:
+    means = np.einsum("fn,n", frames, _UNIT_WINDOW / _UNIT_WINDOW.sum())
+    return frames - np.complex64(complex(np.median(means.real), np.median(means.imag)))
 
 
-def periodograms(frames: Complexes) -> Reals:
-    """Hann-windowed, and scaled so that each bin of white noise has the noise's power."""
-    return _power(fft.fft(frames * (_WINDOW / np.linalg.norm(_WINDOW))))
-
-
-def levels(spectra: Reals) -> tuple[Reals, Reals]:
+def _levels(spectra: Floats) -> tuple[Reals, Reals]:
     """Each frame's noise power, by the median of the bins that no line fills, and its level.
 
     The level is the same by a higher order statistic. It follows one of our bursts even through a
@@ -82,13 +108,14 @@ def levels(spectra: Reals) -> tuple[Reals, Reals]:
     """
     ordered = np.sort(spectra)
     unfilled = (ordered <= 8 * ordered[:, FRAME_SAMPLES // 2, None]).sum(axis=1)
-    floors = ordered[np.arange(len(ordered)), unfilled // 2] / np.log(2)
-    return floors, ordered[:, int(_LEVEL_QUANTILE * FRAME_SAMPLES)] / -np.log1p(-_LEVEL_QUANTILE)
+    medians = ordered[np.arange(len(ordered)), unfilled // 2].astype(float)
+    quantiles = ordered[:, int(_LEVEL_QUANTILE * FRAME_SAMPLES)].astype(float)
+    return medians / np.log(2), quantiles / -np.log1p(-_LEVEL_QUANTILE)
 
 
-def find_lines(spectra: Reals, floors: Reals, level: Reals) -> Lines:
+def _find_lines(spectra: Floats, floors: Reals, level: Reals) -> Lines:
     """Ordered-statistic CFAR (Rohling 1983), and the pulse-pair moments of each run of hits."""
-    hits = spectra > CFAR_FACTOR * level[:, None]
+    hits = spectra > (CFAR_FACTOR * level[:, None]).astype(np.float32)
     rows = np.flatnonzero(hits.any(axis=1))
     lobes = ndimage.maximum_filter1d(hits[rows], 5, mode="wrap")
     # Runs are numbered along each row, and one that wraps round the band's edge is one run.
@@ -98,21 +125,19 @@ def find_lines(spectra: Reals, floors: Reals, level: Reals) -> Lines:
     keys, run = np.unique(row * FRAME_SAMPLES + numbers[lobes], return_inverse=True)
     bins = spectra[rows[row], column]
     excess = (bins - floors[rows[row]]) / FRAME_SAMPLES
-    peaks = np.zeros(len(keys))
-    np.maximum.at(peaks, run, bins)
+    order = np.argsort(run, kind="stable")
+    peaks = np.maximum.reduceat(bins[order], np.searchsorted(run[order], np.arange(len(keys))))
     lag_one = sums(run, excess * _TURNS[column], len(keys)) / _WINDOW_COHERENCE
-    return Lines(rows[keys // FRAME_SAMPLES], peaks, sums(run, excess, len(keys)), lag_one)
+    power = sums(run, excess, len(keys))
+    return Lines(rows[keys // FRAME_SAMPLES], peaks.astype(float), power, lag_one)
 
 
-def find_impulses(frames: Complexes, follows: Mask, noise: float) -> Impulses:
-    """Short, white and loud stretches, by a top-hat filter on the power.
-
-    `follows` says of each frame whether it begins where the one before it ended.
-    """
+def _find_impulses(frames: Complexes, follows: Mask, least_floor: float) -> Impulses:
+    """Short, white and loud stretches, by a top-hat filter on the power."""
     samples = frames.reshape(-1, _CELL_SAMPLES)
     power = _power(samples)
-    cells = power.mean(axis=1)
-    background = np.maximum(ndimage.grey_opening(cells, _LONGEST_IMPULSE_CELLS + 1), noise / 2)
+    cells = np.einsum("cn->c", power).astype(float) / _CELL_SAMPLES
+    background = np.maximum(ndimage.grey_opening(cells, _LONGEST_IMPULSE_CELLS + 1), least_floor)
     loud = ndimage.maximum_filter1d(cells > 2 * _IMPULSE_FACTOR * background, 3)
     loud[:2] = loud[-2:] = False
     starts, ends = np.flatnonzero(np.diff(loud)).reshape(-1, 2).T + 1
@@ -152,5 +177,5 @@ def sums(groups: Indices, values: NDArray[Any], count: int) -> NDArray[Any]:
     return totals
 
 
-def _power(values: Complexes) -> Reals:
+def _power(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import radio_rig
 from released.surface import command_json
 from rig import coopradio_json, gaussian, network, station
 
@@ -11,6 +12,9 @@ from coopradio.blocks import Node
 from coopradio.cli import interferers
 from coopradio.cli.spectrogram import Spectrogram
 from coopradio.cli.status import Status
+from coopradio.hw.carrier_search import neighbours_hz
+from coopradio.hw.checkup import check_radio
+from coopradio.hw.virtual_air import VirtualAir
 from coopradio.phy.errors import JobError
 from coopradio.phy.link.station import Heard
 from coopradio.phy.nodes import DESTINATION
@@ -25,7 +29,7 @@ NAMED = "hears interference: a tone at 915.125 MHz (+125 kHz), 20 dB over the no
 
 def test_the_status_line_names_one_while_it_lasts_and_advises_once_frames_fail():
     node = Node(load(), "destination")
-    interferers.watch(node)
+    interferers.watch(node, real_time=True)
     status, periods = Status(node, {}, list), iter(range(9))
 
     def lines(samples, **counts):
@@ -37,6 +41,8 @@ def test_the_status_line_names_one_while_it_lasts_and_advises_once_frames_fail()
     assert line.endswith("| interferer: tone 915.125 MHz 20 dB")
     assert NAMED in lines(JAMMED, frames_bad=50)[-1]
     assert len(lines(JAMMED * 2, frames_bad=50)) == 1
+    # A few samples, as on a computer that has stalled, do not show that it has gone.
+    assert "interferer" in lines(NOISE[:200], frames_ok=50)[0]
     assert "interferer" not in lines(NOISE, frames_ok=50)[0]
 
 
@@ -49,6 +55,37 @@ def test_nodes_name_one_in_a_recording(tmp_path, capsys):
     with pytest.raises(JobError) as failure:
         command_json("destination df --rx x.cf32 --output out", tmp_path)
     assert f"The destination {NAMED}" in str(failure.value)
+
+
+def test_a_run_names_one_at_the_nodes_that_hear_it_and_none_on_clean_air(tmp_path, capsys):
+    assert "interferers" not in command_json("run margin --frames 20", tmp_path)
+    keys = ("kind=fsk", "duty=1", "offset_hz=-2e5", "snr_db=60", "receivers=destination")
+    sets = " ".join(f"--set channel.interferers.0.{key}" for key in keys)
+    line = f"run df --frames 10 --set channel.clock_ppm=0 {sets}"
+    [found] = command_json(line, tmp_path)["interferers"]
+    assert (found["node"], found["kind"]) == ("destination", "continuous")
+    assert found["frequency_hz"] == pytest.approx(914.8e6, abs=2e3)
+    assert found["snr_db"] == pytest.approx(60, abs=1.5)
+    assert "move its offset_hz" in capsys.readouterr().err
+
+
+def test_doctor_names_one_and_finds_the_nearest_carrier_that_has_none():
+    tones = [{"offset_hz": hz, "snr_db": 25} for hz in (125e3, 1.2e6)]
+    setup = radio_rig.scenario(link__relays=0, radio__tx_gain_db=None, channel__interferers=tones)
+    with VirtualAir(setup, patience_s=radio_rig.PATIENCE_S) as air:
+        *_, check = check_radio(air.uris["destination"], setup, 0.02)
+        *_, moved = check_radio(
+            air.uris["destination"], setup.changed({"radio.carrier_hz": 914e6}), 0.02
+        )
+        assert not air.radios["destination"].counters["samples_sent"]
+    assert (check.status, moved.status) == ("warning", "ok")
+    assert check.found == "a tone at 915.125 MHz (+125 kHz), 25 dB over the noise"
+    assert "Set radio.carrier_hz = 914e6 at every node" in check.advice
+
+
+def test_no_carrier_is_suggested_beyond_a_licence_free_band():
+    assert neighbours_hz(load(settings={"radio.carrier_hz": 903e6})) == [904e6, 905e6, 906e6]
+    assert neighbours_hz(load(settings={"radio.carrier_hz": 433.92e6})) == []
 
 
 def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size():

@@ -141,6 +141,44 @@ def test_a_tone_far_under_our_bursts_shows_in_the_gaps_however_the_stream_is_cut
     assert between_bursts(stream, chunk=777)[0] == [found]
 
 
+def test_the_duty_cycle_is_not_that_of_the_bursts_that_went_unread():
+    # It comes only while a burst is lost, as if it had hit the head.
+    survey, hit = Survey(RATE_HZ, CARRIER_HZ), TIME % 10_000 < 3000
+    node = station(NET, DESTINATION)
+    survey.watch(node)
+    stream = np.complex64(NOISE + fsk(100e3, 30))
+    node.on_samples(Heard(0, stream))
+    for first in range(0, len(TIME), 10_000):
+        node.on_idle(Heard(first, stream[first : first + 4000]))
+    [found] = survey.found()
+    assert found.duty_cycle == pytest.approx(hit.mean(), abs=0.05)
+
+
+def test_impulses_show_through_bursts_that_leave_no_gap_for_them():
+    inside = abs(own(0)) > 0
+    loud = impulses(35) * (np.convolve(inside, np.ones(601), "same") > 600.5)
+    [found], _ = between_bursts(NOISE + own(15) + loud)
+    assert (found.kind, found.snr_db) == ("impulses", pytest.approx(35, abs=1))
+
+
+@pytest.mark.parametrize(
+    ("offset_hz", "snr_db", "named"), [(20e3, 15, False), (20e3, 35, True), (200e3, 15, True)]
+)
+def test_a_senders_carrier_leak_is_none(offset_hz, snr_db, named):
+    found, _ = between_bursts(NOISE + own(50, offset=0.02) + tone(offset_hz, snr_db))
+    assert [each.kind for each in found] == ["tone"] * named
+
+
+def test_wideband_bursts_are_named_on_request():
+    loud = 10 * gaussian(np.random.default_rng(5), len(TIME)) * (TIME % 10_000 < 4000)
+    survey = survey_of(NOISE + loud)
+    assert survey.found() == []
+    [found] = survey.found(wideband=True)
+    assert (found.kind, found.snr_db) == ("wideband", pytest.approx(20, abs=0.5))
+    assert found.duty_cycle == pytest.approx(0.4, abs=0.02)
+    assert survey_of(NOISE).found(wideband=True) == []
+
+
 def test_the_noise_is_found_under_bursts_that_fill_the_time():
     [found] = survey_of(NOISE + own(15) + tone(123e3, 35)).found()
     assert (found.kind, found.snr_db) == ("tone", pytest.approx(35, abs=1))
