@@ -1,6 +1,8 @@
 """Runs us and the peers side by side, and prints the table in docs/performance.md.
 
-Usage: python bench/run.py [speed] [parts] [sensitivity] [scaling]
+Usage: python bench/run.py [speed] [parts] [sensitivity] [rough_air] [scaling]
+
+AIR=folder adds its .cu8, .cs8, .cs16 and .cf32 recordings to the interferers of `rough_air`.
 """
 
 import os
@@ -9,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-SECTIONS = ("speed", "parts", "sensitivity", "scaling")
+SECTIONS = ("speed", "parts", "sensitivity", "rough_air", "scaling")
 
 
 def main(sections: list[str]) -> None:

@@ -34,8 +34,9 @@ def wiener_gains(samples: Complexes, head_samples: int, payload_power: float) ->
 
 
 def is_wide(pulses: Complexes) -> bool:
-    """Whether they are like noise rather than a carrier, which is like itself a sample later."""
-    return bool(abs(np.vdot(pulses[:-1], pulses[1:])) < 0.6 * np.vdot(pulses, pulses).real)
+    """Whether they are like noise, and not carriers, which are like themselves a bit later."""
+    energy, *others = (abs(np.vdot(pulses[: len(pulses) - n], pulses[n:])) for n in range(4))
+    return bool(max(others) < 0.55 * energy)
 
 
 def _median(values: Floats) -> float:

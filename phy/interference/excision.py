@@ -119,10 +119,11 @@ def cell_gains(mask: Mask, grid: Grid, offset: float, symbols: int) -> Floats:
     size, span = removed.shape[1], max(grid.fft_size // hop, 1)
     middles = (np.arange(symbols) + 1) * grid.symbol_samples - grid.fft_size / 2
     firsts = np.clip(np.rint(middles / hop + 1.5 - span / 2).astype(int), 0, len(removed) - span)
-    sums = np.vstack([np.zeros(size), removed.cumsum(axis=0, dtype=float)])
-    response = scipy.fft.ifft((sums[firsts + span] - sums[firsts]) / span)
+    response = scipy.fft.ifft(removed[firsts[:, None] + np.arange(span)].mean(axis=1))
     lags, weights = _lags(size, grid.fft_size)
-    turned = response[:, lags] * (weights * np.exp(-2j * np.pi * offset * lags))
+    turned = response[:, lags] * (weights * np.exp(-2j * np.pi * offset * lags)).astype(
+        np.complex64
+    )
     # The response at −τ is the conjugate of that at τ.
     lost = 2 * scipy.fft.fft(turned, grid.fft_size).real[:, grid.bins] - turned[:, :1].real
     return np.clip(1 - lost, 0, 1).astype(np.float32)

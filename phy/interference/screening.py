@@ -28,9 +28,10 @@ _BLOCK = 16
 _GUARD, _NEIGHBOURS = 2, 4  # blocks on either side: those that an impulse may fill, then its peers
 _BLANKING_REACH = (_GUARD + _NEIGHBOURS + 1) * _BLOCK
 _IMPULSE = 6.0  # a block's power over that of its peers on both sides
-# The spectral kurtosis of noise is 2, of our bursts 2.5, and of most of those in fading under 7.
-_PEAKY = 8.0
-_ALIKE = 0.11  # a tone that makes a run peaky gives half as much again
+# The spectral kurtosis of noise is 2, of our bursts 2.5, and of most of those in fading under 6.
+_PEAKY = 6.0
+_ALIKE = 0.12  # the three squared correlations, of which our own band gives 0.03
+_BROAD_BINS = 8
 _STRONG_DC = 16.0  # over all else. The detector takes out less by itself, even if it drifts
 _LOUD = 16.0  # a bin's power over the frame's mean. A preamble's lines seldom pass it
 
@@ -85,6 +86,8 @@ def _loud_part(rows: Complexes) -> Complexes:
     cells = power(spectra)
     level = mean_from_median(cells)[:, None]
     loud, raised = cells > _LOUD * level, cells > 2 * level
+    # A broad interferer has raised the median too, and its side lobes matter.
+    loud |= (cells > _LOUD / 2.5 * level) & (loud.sum(axis=1, keepdims=True) > _BROAD_BINS)
     for _ in range(2):
         loud = with_neighbours(loud, 1) & raised
     spectra *= loud
@@ -130,13 +133,13 @@ def _peaky(samples: Complexes, turns: Complexes, order: Indices) -> NDArray[np.b
 
 @inlined
 def _is_correlated(source: Floats, first: int, size: int) -> bool:
-    """Whether a run is like itself 4, 5 or 7 samples later, as our bursts and noise are not, and
+    """Whether a run is like itself 2, 5 or 7 samples later, as our bursts and noise hardly are, and
     all that is narrow is. This spares most runs their FFT."""
     energy, a, b, c = lanes(0), pair(0j), pair(0j), pair(0j)
     for n in range(2 * first, 2 * (first + size - WIDTH), 2 * WIDTH):
         now = get(source, 0, n)
         energy, crossed = energy + now * now, swap_pairs(now)
-        a = plus(a, scaled((now, crossed), get(source, 0, n + 2 * 4)))
+        a = plus(a, scaled((now, crossed), get(source, 0, n + 2 * 2)))
         b = plus(b, scaled((now, crossed), get(source, 0, n + 2 * 5)))
         c = plus(c, scaled((now, crossed), get(source, 0, n + 2 * 7)))
     inverse, likeness = 1 / (total(energy) + np.float32(1e-37)), np.float32(0)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from coopradio.phy.kernel import Complexes, Floats
+from coopradio.phy.kernel import Complexes, Floats, kernel
 
 
 @lru_cache(maxsize=64)
@@ -48,8 +48,24 @@ def excess_nats(samples: Complexes, size: int, level: float) -> float:
 
 def mean_from_median(powers: Floats, axis: int = -1) -> Any:
     """The mean of exponential variables, of which a minority may be far larger."""
-    middle = powers.shape[axis] // 2
-    return np.partition(powers, middle, axis).take(middle, axis) * np.float32(1 / np.log(2))
+    rows = np.ascontiguousarray(np.atleast_2d(powers).swapaxes(axis, -1), np.float32)
+    means = _medians(rows) / np.float32(np.log(2))
+    return means if powers.ndim > 1 else means[0]
+
+
+@kernel
+def _medians(rows: Floats) -> Floats:
+    """Each row's, to 1%. Positive floats sort as their bits do, and those are found one by one."""
+    keys, found = rows.view(np.int32), np.zeros(len(rows), np.int32)
+    for row in range(len(keys)):
+        for bit in range(30, 16, -1):
+            trial, below = np.int32(found[row] | 1 << bit), np.int32(0)
+            for n in range(keys.shape[1]):
+                below = np.int32(below + (keys[row, n] < trial))
+            if 2 * below <= keys.shape[1]:
+                found[row] = trial
+        found[row] |= (found[row] > 0) << 16
+    return found.view(np.float32)
 
 
 def with_neighbours(values: NDArray[Any], axis: int) -> NDArray[Any]:

@@ -53,7 +53,7 @@ def _cancel(samples: Complexes) -> list[Line]:
             frequency = (peak + (high - low) / (4 * top - 2 * low - 2 * high)) / size
             # A line this near to DC is bent by it, so one longer series takes both.
             frequency *= _LOBE <= peak <= size - _LOBE
-            density = min(nearby, 4 * floor) / (0.375 * len(samples))
+            density = min(nearby, 2 * floor) / (0.375 * len(samples))
             if taken := _subtract(samples, frequency, density):
                 found.append(Line((frequency + 0.5) % 1 - 0.5, taken))
     return found
@@ -69,7 +69,7 @@ def _subtract(samples: Complexes, frequency: float, density: float) -> float:
     terms = series @ mixed
     terms[1 + np.flatnonzero(power(terms) > 5 * noise).max(initial=0) :] = 0
     amplitude = terms @ series
-    if power(mixed - amplitude).mean() > 0.2 * power(amplitude).mean() + 2 * noise:
+    if power(mixed - amplitude).mean() > 0.05 * power(amplitude).mean() + 2 * noise:
         return 0.0
     # From the blocks' middles to every sample, in straight lines that run on past both ends.
     slope = np.gradient(amplitude) / block

@@ -32,9 +32,9 @@ def tone(offset, level_db):
     return lambda n, rng: 10 ** (level_db / 20) * np.exp(2j * np.pi * offset * np.arange(n))
 
 
-def fsk(offset, level_db):
+def fsk(offset, level_db, deviation=0.01, symbol_rate=0.01):
     def samples(n, rng):
-        bursts = channel.Fsk(0.01, 0.01, 3000, 0.3, rng)
+        bursts = channel.Fsk(deviation, symbol_rate, 3000, 0.3, rng)
         return channel.Interferer(bursts, 10 ** (level_db / 20), offset).samples(n)
 
     return samples
@@ -42,6 +42,10 @@ def fsk(offset, level_db):
 
 def impulses(n, rng):
     return channel.Interferer(channel.Impulses(20, 5000, rng), 10 ** (15 / 20)).samples(n)
+
+
+def bpsk(n, rng):
+    return tone(0.1, 10)(n, rng) * rng.choice([-1, 1], n // 40 + 1).repeat(40)[:n]
 
 
 def meters(n, rng):
@@ -64,6 +68,8 @@ INTERFERERS = {
     "a tone in the guard band": [tone(0.46, 30)],
     "two tones": [tone(0.11, 10), tone(-0.27, 10)],
     "FSK bursts": [fsk(0.15, 10)],
+    "wide FSK bursts": [fsk(0.1, 10, 0.05, 0.05)],
+    "BPSK": [bpsk],
     "impulses": [impulses],
     "meters": [meters],
 }
@@ -93,7 +99,7 @@ def share(net, heard, data, plan=None):
 def test_frames_arrive_beside(name, kind):
     net, data = one_hop(kind), payloads(20 if "tone" in name else 60, 500)
     heard = jammed(path(send(net, data), SNR_DB, offset=0.002), INTERFERERS[name])
-    assert share(net, heard, data) >= 0.95
+    assert share(net, heard, data) >= (0.85 if name == "BPSK" else 0.95)
 
 
 @both_waveforms
@@ -208,7 +214,7 @@ def test_mrc_prefers_the_copy_that_was_not_hit():
 
 def test_a_rehearsal_runs_the_kernels_that_only_interference_needs(monkeypatch):
     ran = set()
-    for module, name in [(blanking, "_gains"), (extension, "_predicted"), (keying, "_pulses")]:
+    for module, name in [(blanking, "_gains"), (extension, "_predicted"), (keying, "find_pulses")]:
 
         def spy(*given, kernel=getattr(module, name), name=name):  # noqa: B008
             ran.add(name)
