@@ -38,6 +38,10 @@ def _show_verdict(comparison: dict[str, Any], rivals: dict[str, Any]) -> None:
             f"with {name.partition(',')[0].replace('relay', 'relaying')}.\n"
             f"Its lead is {_with_interval(rival, 'lead_bps_hz', '+.3f')} bit/s/Hz."
         )
+        if (over_db := rival["power_db"] - comparison["peak_power_db"]) > 0.05:
+            print(
+                f"To spend that energy, the rival sends {over_db:.1f} dB above link.peak_power_db."
+            )
     if comparison["these_fades_only"]:
         print(
             "The run met too few fades, so its intervals hold for these alone, and another seed "

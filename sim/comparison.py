@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from coopradio.phy.channel import TraceProfile
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Reals
 from coopradio.phy.link.station import Outcome, Station, Transmission
@@ -105,7 +106,7 @@ def follow(scenario: Scenario, run: Ledger) -> Result:
     ledger = Ledger(trial.nodes.source, trial.nodes.destination)
     figures = {"version": FORMAT_VERSION, **trial.run_until(run.end)}
     if not scenario.make_planner().adaptive:
-        figures |= {"modulation": scenario.link.modulation, "code": scenario.link.code}
+        figures |= scenario.link.model_dump(include={"modulation", "code", "power_db"})
     return Result(ledger, figures)
 
 
@@ -226,6 +227,7 @@ def _with_intervals(scenario: Scenario, run: Ledger, rivals: dict[str, Result]) 
         "baselines": baselines,
         "comparison": {
             "best_fixed": max(reversed(fixed), key=lambda name: rivals[name].goodput, default=None),
+            "peak_power_db": scenario.link.peak_power_db,
             "span_s": run.end / scenario.radio.sample_rate_hz,
             "stretches": stretches,
             "confidence": CONFIDENCE,
@@ -241,5 +243,8 @@ def _fades(scenario: Scenario, samples: int) -> float:
         return 1
     links = [(sender, DESTINATION) for sender in world.senders(DESTINATION)]
     links += [(SOURCE, relay) for relay, _ in links[1:]]
-    fadings = (world.link(*each).fading for each in links)
+    fadings = [world.link(*each).fading for each in links]
+    for profile in (each.profile for each in fadings):
+        if isinstance(profile, TraceProfile):  # once it repeats, it shows nothing new
+            samples = min(samples, int(profile.step_samples * len(profile.rows)))
     return min((each.doppler * samples for each in fadings if each.profile.fades), default=inf)

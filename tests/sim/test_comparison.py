@@ -80,6 +80,19 @@ def test_with_no_direct_link_the_rival_is_relayed_and_one_fade_is_called_one(cap
     shown = capsys.readouterr().out
     assert f"{result['baselines'][RELAYED]['code']} with relaying" in shown
     assert "too few fades" in shown
+    assert "above link.peak_power_db" not in shown
+    result["comparison"]["peak_power_db"] = result["baselines"][RELAYED]["power_db"] - 2
+    show_runs(result)
+    assert "2.0 dB above link.peak_power_db" in capsys.readouterr().out
+
+
+def test_a_trace_that_repeats_shows_no_new_fades(tmp_path):
+    times, frequencies = np.arange(40) * 1e-3, np.linspace(-1e6, 1e6, 16)
+    csi = np.cos(2 * np.pi * 25 * times)[:, None] * np.ones(16) + 0.3j
+    np.savez(tmp_path / "room.npz", csi=csi, time_s=times, freq_hz=frequencies)
+    keys = {"channel.profile": "trace", "channel.trace": str(tmp_path / "room.npz")}
+    scenario = load("direct", keys)
+    assert 0 < comparison._fades(scenario, 10**8) == comparison._fades(scenario, 10**5) < 5
 
 
 def test_a_rival_goes_on_when_its_sequence_numbers_wrap():
