@@ -12,6 +12,7 @@ from coopradio.phy.link.network import Network
 from coopradio.phy.link.parcel import Batch, Burst, Parcel, Stage
 from coopradio.phy.link.station import Reception, Station
 from coopradio.phy.link.timetable import timetable
+from coopradio.phy.nodes import SOURCE
 from coopradio.phy.observation import Observation
 from coopradio.phy.ofdm.grid import MAX_DRIFT
 from coopradio.phy.ofdm.header import Header
@@ -116,7 +117,12 @@ class Combiner(Stage):
             copies = {header.sender: arrival.copy}
             self._closed.append(_Closed(form, Burst(header, arrival.end), copies, False))
             return
-        if frame is None or header.sender in frame.copies:
+        # The source's copy comes first, so after any other it belongs to a later try.
+        if (
+            frame is None
+            or header.sender in frame.copies
+            or (header.sender == SOURCE and frame.closed)
+        ):
             self._forget(key)
             frame = frames[key] = _Frame(header, arrival.plan, arrival.deadline)
         frame.copies[header.sender] = arrival.copy

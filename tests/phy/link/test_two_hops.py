@@ -90,6 +90,15 @@ def test_a_late_copy_is_still_combined_and_each_frame_is_delivered_once():
     assert receive(net, noisy(direct + np.roll(relayed, 2000)))[0] == data
 
 
+def test_a_direct_copy_is_never_the_late_copy_of_a_try_with_the_same_label():
+    net, seen = network(), []
+    direct, relayed, _ = two_hops(net, payloads(1, 200), 10, 30, 10)
+    node = station(net, DESTINATION)
+    node.on_reception.append(lambda each: seen.append((sorted(each.copies), each.revised)))
+    receive(net, noisy(np.pad(np.append(relayed, direct + relayed), (0, 5000))), node=node)
+    assert seen == [([1], False), ([0, 1], False)]
+
+
 def test_a_relay_sends_only_in_its_slot_and_never_forwards_its_own_bursts():
     net = network()
     sent = send(net, payloads(5, 200))
