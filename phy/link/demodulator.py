@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,7 @@ class _Heard(NamedTuple):
     moved: NDArray[np.bool_]
 
     def take(self, rows: Indices, other: "_Heard") -> None:
+        ours: Any
         for ours, theirs in zip(self, other, strict=True):
             ours[rows] = theirs
 
