@@ -38,7 +38,7 @@ class Air(Block):
         self._own_snrs: dict[int, float] = {}
         self._new_airs: deque[channel.Air] = deque(maxlen=1)
         self._applied_snrs = self._own_snrs
-        node.followers.setdefault("channel", []).append(self._follow)
+        node.follow("channel", self._follow)
         self.set_snrs_db(snrs_db)
 
     def set_snrs_db(self, snrs_db: Sequence[float] | None) -> None:

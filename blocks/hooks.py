@@ -17,7 +17,6 @@ from coopradio.blocks.base import Block
 from coopradio.blocks.brake import add_brakes
 from coopradio.blocks.supervisor import Supervisor
 from coopradio.blocks.wiring import Connection, connections, members
-from coopradio.phy import caches
 
 _SUPERVISOR = "_coopradio_supervisor"
 _MESSAGE_ENDS = "src", "srcport", "dst", "dstport"
@@ -51,9 +50,6 @@ def _supervised(start: Method) -> Method:
         for graph in [self, *members(self)]:
             if isinstance(graph, gr.hier_block2) and _SUPERVISOR not in vars(self):
                 add_brakes(graph, list(connections(graph)))
-        if home := caches.spare_home(".gnuradio/prefs"):
-            # GNU Radio cannot start without writing there. Python's "~" keeps its meaning.
-            os.putenv("HOME", str(home))
         supervisor = Supervisor(self, [each for each in members(self) if hasattr(each, "detail")])
         with _whole_queues():
             start(self, *arguments, **named)

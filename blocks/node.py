@@ -88,7 +88,6 @@ class Node(Station):
         """Functions to call once all its blocks have stopped."""
         self.made_from = scenario
         self.followers: dict[str, list[Callable[[Scenario], None]]] = {}
-        """By section: functions to call with the new `scenario`, when Overrides change it."""
         self.wake: Callable[[], None] = lambda: None
         self._failure: BaseException | None = None
         self._running = 0
@@ -108,6 +107,10 @@ class Node(Station):
             # The nodes of an emulation wait for one another, so all must stop.
             self.controller.fail(error)
         self.wake()
+
+    def follow(self, key: str, follower: Callable[[Scenario], None]) -> None:
+        """Have it called with the new scenario when Overrides change this key or section."""
+        self.followers.setdefault(key, []).append(follower)
 
     def pace(self, parcel: Parcel) -> Parcel:
         """What a relay may send now. In real time, each burst waits for its slot."""

@@ -10,6 +10,7 @@ from coopradio.phy.errors import InputError, JobError
 from coopradio.scenario import Scenario, load
 
 _CLOCK_KEYS = "channel.clock_ppm", "channel.delay_samples"  # virtual time is laid out by them
+_GAIN_KEYS = {"radio.tx_gain_db": "Radio Sink", "radio.rx_gain_db": "Radio Source"}
 
 
 def override(scenario: Scenario, name: str | Path | None, settings: Mapping[str, Any]) -> None:
@@ -27,8 +28,10 @@ def override(scenario: Scenario, name: str | Path | None, settings: Mapping[str,
                 failure.note_once(f"{key} keeps its value: {reason}.")
             else:
                 live[key] = value
-        if live:
-            _apply(nodes, _changed(present, wanted, live))
+        # A radio may refuse a gain, so each is a step of its own, and they come last.
+        gains = [{key: live.pop(key)} for key in _GAIN_KEYS if key in live]
+        for step in filter(None, [live, *gains]):
+            _apply(nodes, _changed(nodes[0].scenario, wanted, step), {*step})
     except (InputError, JobError) as error:
         failure.note_once(f"The Overrides were not applied. {error}")
 
@@ -45,15 +48,16 @@ def _differences(present: Scenario, wanted: Scenario) -> dict[str, Any]:
 
 
 def _obstacle(key: str, nodes: list[Node]) -> str | None:
+    followed = {each for node in nodes for each in node.followers}
     if key.startswith("planner."):
-        return (
-            None if any(node.controller for node in nodes) else "this flowgraph has no Controller"
-        )
-    if key.startswith("channel.") and not any("channel" in node.followers for node in nodes):
-        return "this flowgraph has no Air block"
-    if key.startswith("channel.") and key not in _CLOCK_KEYS:
-        return None
-    return "it cannot change while the flowgraph runs. Start it again for that"
+        present, block = any(node.controller for node in nodes), "Controller"
+    elif key.startswith("channel.") and key not in _CLOCK_KEYS:
+        present, block = "channel" in followed, "Air"
+    elif key in _GAIN_KEYS:
+        present, block = key in followed, _GAIN_KEYS[key]
+    else:
+        return "it cannot change while the flowgraph runs. Start it again for that"
+    return None if present else f"this flowgraph has no {block} block"
 
 
 def _changed(present: Scenario, wanted: Scenario, live: dict[str, Any]) -> Scenario:
@@ -61,11 +65,11 @@ def _changed(present: Scenario, wanted: Scenario, live: dict[str, Any]) -> Scena
     return present.changed(settings | ({"planner": wanted.planner} if settings != live else {}))
 
 
-def _apply(nodes: list[Node], scenario: Scenario) -> None:
+def _apply(nodes: list[Node], scenario: Scenario, keys: set[str]) -> None:
     present = nodes[0].scenario
-    if scenario.channel != present.channel:
+    for key in sorted(keys | {key.partition(".")[0] for key in keys}):
         for node in nodes:
-            for follow in node.followers.get("channel", ()):
+            for follow in node.followers.get(key, ()):
                 follow(scenario)
     for controller in {node.controller for node in nodes if node.controller}:
         controller.scenario = scenario

@@ -9,6 +9,7 @@ from coopradio.blocks.streams import LENGTH_TAG
 from coopradio.hw.radio import Radio
 from coopradio.phy.errors import InputError
 from coopradio.phy.kernel import Complexes
+from coopradio.scenario import Scenario
 
 MAX_BURST_SAMPLES = 2**26
 
@@ -21,6 +22,7 @@ class RadioSource(Block):
         super().__init__(node, outputs=[np.complex64])
         self.radio, self._node = radio, node
         self._rest = np.empty(0, np.complex64)
+        node.follow("radio.rx_gain_db", lambda new: radio.set_rx_gain(new.radio.rx_gain_db))
         # Its own radio's clock keeps a source in step with the air, however slow that is.
         node.radio_clock = lambda: radio.counters["samples_received"]
 
@@ -50,6 +52,7 @@ class RadioSink(Block):
                 "Remove link.take_turns = false."
             )
         super().__init__(node, inputs=[np.complex64])
+        node.follow("radio.tx_gain_db", self._follow)
         self.radio, self._node = radio, node
         self._timed = radio.timed and node.role == "relay"
         self._spaced = radio.timed and node.role == "source" and node.real_time
@@ -77,6 +80,11 @@ class RadioSink(Block):
 
     def finish(self, failed: bool) -> None:
         self.radio.mute()
+
+    def _follow(self, scenario: Scenario) -> None:
+        if scenario.radio.tx_gain_db is None:
+            raise InputError("radio.tx_gain_db cannot be taken away. Give the least gain instead.")
+        self.radio.set_tx_gain(scenario.radio.tx_gain_db)
 
     def _fill(self, samples: Complexes, place: int) -> int:
         """Add to the open burst, send it if it is whole, and return where it stops."""

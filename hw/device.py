@@ -103,6 +103,17 @@ class Radio(ABC):
             self._check(self.receives, "receive")
             self._tune_receiver(self._wanted.carrier_hz + offset_hz)
 
+    def set_tx_gain(self, gain_db: float) -> None:
+        """For the bursts that follow. A muted transmitter stays muted."""
+        with self._sending:
+            self._check(self.transmits, "transmit")
+            self._change("tx_gain_db", gain_db, self._change_tx_gain)
+
+    def set_rx_gain(self, gain_db: float) -> None:
+        with self._reading:
+            self._check(self.receives, "receive")
+            self._change("rx_gain_db", gain_db, self._change_rx_gain)
+
     def mute(self) -> None:
         """Let the last burst leave, then silence the transmitter until the next `send`."""
         with safety.signals_deferred(), self._sending:
@@ -168,6 +179,20 @@ class Radio(ABC):
     @abstractmethod
     def _close(self) -> None:
         """This follows `_open`, however far that got."""
+
+    def _change_tx_gain(self) -> None:
+        raise InputError(f"{self.uri} cannot change its gain while it is open.")
+
+    def _change_rx_gain(self) -> None:
+        raise InputError(f"{self.uri} cannot change its gain while it is open.")
+
+    def _change(self, key: str, value: float, apply: Callable[[], None]) -> None:
+        former, self._wanted = self._wanted, self._wanted.model_copy(update={key: value})
+        try:
+            apply()
+        except InputError:
+            self._wanted = former
+            raise
 
     def _tune_receiver(self, carrier_hz: float) -> None:
         raise InputError(f"{self.uri} cannot tune its receiver alone.")

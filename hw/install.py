@@ -1,5 +1,6 @@
-"""Whether GNU Radio can be imported."""
+"""Making sure that GNU Radio can be imported and started."""
 
+import os
 import sys
 from importlib.util import find_spec
 
@@ -14,4 +15,10 @@ def need_gnuradio() -> None:
             "--system-site-packages .venv"
         )
     with checked("gnuradio"):
-        import gnuradio.gr  # noqa: F401
+        from gnuradio import gr
+    from coopradio.phy.caches import spare_home  # it needs numba, which is slow to import
+
+    if home := spare_home("", ".gnuradio/prefs"):
+        # It can make no buffer or FFT without writing there. Python's "~" keeps its meaning.
+        gr.prefs()
+        os.putenv("HOME", str(home))

@@ -103,8 +103,7 @@ class Pluto(Radio):
         bandwidth_hz = wanted.bandwidth_hz or min(wanted.sample_rate_hz, 40e6)
         self._require_within("bandwidth_hz", bandwidth_hz, 0.2e6, 40e6)
         if self.transmits:
-            assert wanted.tx_gain_db is not None
-            self._require_within("tx_gain_db", wanted.tx_gain_db, MUTED_GAIN_DB, 0)
+            self._check_tx_gain()
         sdr = self._sdr = self._connect()
         with self._guarded():
             self._adc, self._dac = sdr.ctx.find_device(ADC), sdr.ctx.find_device(DAC)
@@ -121,8 +120,7 @@ class Pluto(Radio):
                 sdr.gain_control_mode_chan0 = "manual"
                 if (mode := sdr.gain_control_mode_chan0) != "manual":
                     raise JobError(f'{self.uri} keeps its gain mode "{mode}". Restart it.')
-                self._check_range("rx_gain_db", "voltage0", "hardwaregain")
-                self._set("rx_gain_db", "rx_hardwaregain_chan0", round(wanted.rx_gain_db), 0.5)
+                self._change_rx_gain()
                 self._adc.set_kernel_buffers_count(wanted.rx_buffers)
                 sdr.rx_buffer_size = self.settings["rx_buffer_samples"] = self._rx_samples
             if self.transmits:
@@ -180,6 +178,23 @@ class Pluto(Radio):
                 f"radio.{key} is {value:g}, which {self.uri} refuses. Choose a value in its range."
             ) from None
         self._confirm(key, value, getattr(self._sdr, name), tolerance)
+
+    def _check_tx_gain(self) -> None:
+        assert self._wanted.tx_gain_db is not None
+        self._require_within("tx_gain_db", self._wanted.tx_gain_db, MUTED_GAIN_DB, 0)
+
+    def _change_tx_gain(self) -> None:
+        self._check_tx_gain()
+        # The drive that suits one gain may not suit another, so the next burst sets it again.
+        self._drive_db = None
+        if not self._muted:
+            self._drain()
+            self._unmute()
+
+    def _change_rx_gain(self) -> None:
+        with self._guarded():
+            self._check_range("rx_gain_db", "voltage0", "hardwaregain")
+            self._set("rx_gain_db", "rx_hardwaregain_chan0", round(self._wanted.rx_gain_db), 0.5)
 
     def _tune_receiver(self, carrier_hz: float) -> None:
         with self._guarded():

@@ -10,6 +10,7 @@ import numpy as np
 from gnuradio import gr
 
 from coopradio.hw.device import Radio
+from coopradio.hw.install import need_gnuradio
 from coopradio.hw.usrp_streams import IDLE_MS, LENGTH_TAG, WAIT_S, Capture, Feeder, Time
 from coopradio.phy.errors import InputError, JobError, nearest
 from coopradio.phy.kernel import Complexes
@@ -24,6 +25,7 @@ _LEAST_BANDWIDTH_HZ = 0.2e6
 
 def import_driver() -> Any:
     """gr-uhd, or an InputError that says how to get it."""
+    need_gnuradio()
     try:
         from gnuradio import uhd
     except ImportError as error:
@@ -151,6 +153,17 @@ class Usrp(Radio):
     def _set_gain(self, block: Any, key: str) -> None:
         block.set_gain(gain_db := getattr(self._wanted, key), 0)
         self._confirm(key, gain_db, block.get_gain(0), max(block.get_gain_range(0).step(), 0.5))
+
+    def _change_tx_gain(self) -> None:
+        with self._guarded():
+            self._check_gain(self._sink, "tx_gain_db")
+        if not self._muted:
+            self._unmute()
+
+    def _change_rx_gain(self) -> None:
+        with self._guarded():
+            self._check_gain(self._source, "rx_gain_db")
+            self._set_gain(self._source, "rx_gain_db")
 
     def _read(self) -> Complexes:
         if not self._rx_graph:

@@ -48,6 +48,9 @@ class _KernelCache(FunctionCache):
 
 def kernel_cache(function: Callable[..., Any]) -> Any:
     """numba's cache for a function: beside its file, in the home folder, or a private folder."""
+    if os.path.expanduser("~") == "~" and (folder := private_folder()):  # noqa: PTH111
+        # A user with no name and no HOME. numba would make a folder called "~" here.
+        os.environ.setdefault("XDG_CACHE_HOME", str(folder))
     with suppress(RuntimeError):
         return _KernelCache(function)
     if not Path(inspect.getfile(function)).is_file():

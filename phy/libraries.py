@@ -9,7 +9,7 @@ import shlex
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
+from contextlib import contextmanager, redirect_stderr, suppress
 from importlib import metadata
 from importlib.util import find_spec
 from itertools import pairwise
@@ -49,7 +49,7 @@ def checked(library: str) -> Iterator[None]:
     printed = _Recording()
     try:
         # NumPy prints pages of its own about a module that was built for another release.
-        with nullcontext() if library in sys.modules else redirect_stderr(printed):
+        with redirect_stderr(printed):
             yield
     except Exception as error:
         raise LibraryError(_explain(library, error)) from None

@@ -31,7 +31,8 @@ documentation: |-
     File or example: a TOML file, or a name from `coopradio examples`.
 
     Overrides: a dict of keys to change, such as {'channel.sd_snr_db': 12}. A value may name a
-    slider. While the flowgraph runs, the [channel] and [planner] keys follow it, but for
-    channel.clock_ppm and channel.delay_samples. For any other key, the console says that it cannot.
+    slider. While the flowgraph runs, the radio's two gains and the [channel] and [planner] keys
+    follow it, but for channel.clock_ppm and channel.delay_samples. For any other key, the console
+    says that it cannot.
 
 file_format: 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import radio_rig
 from gnuradio import blocks as stock
 from stock_rig import Link
 from waiting import eventually
@@ -108,3 +109,28 @@ def test_a_bad_value_is_printed_and_changes_nothing(doppler_hz, capsys):
     slide(link := Link().whole(), **{"channel.doppler_hz": doppler_hz, "channel.sd_snr_db": 7})
     assert "not applied. channel.doppler_hz" in capsys.readouterr().err
     assert link.source.scenario is link.scenario
+
+
+@pytest.mark.parametrize("kind", ["pluto", "usrp"])
+def test_a_radios_gains_follow_and_a_muted_one_stays_muted(kind, capsys):
+    with radio_rig.bench(kind) as bench, bench.open() as radio:
+        scenario, low = bench.scenario(), bench.tx_gain_db - 10
+        node = blocks.Node(scenario, "source")
+        blocks.RadioSource(node, radio), blocks.RadioSink(node, radio)
+
+        def gains(tx_db, rx_db):
+            settings = {"radio.timeout_s": 60, "radio.tx_gain_db": tx_db, "radio.rx_gain_db": rx_db}
+            blocks.override(scenario, None, settings)
+            return radio.settings["tx_gain_db"], radio.settings["rx_gain_db"]
+
+        # `settings` are read back from the device.
+        assert gains(low, 30) == (low, 30)
+        radio.send(np.full(100, 0.1))
+        assert (gains(low + 1, 31), capsys.readouterr().err) == ((low + 1, 31), "")
+        radio.mute()
+        gains(low, 31)
+        assert bench.muted
+        gains(99, 31)
+        assert "not applied. radio.tx_gain_db is 99" in capsys.readouterr().err
+        radio.send(np.full(100, 0.1))
+        assert radio.settings["tx_gain_db"] == low

@@ -65,6 +65,21 @@ def test_the_doctor_gives_its_report_all_the_same(tmp_path):
     assert CURE in check["advice"]
 
 
+def test_gnu_radio_makes_its_buffers_and_ffts_with_no_home_to_write_to(tmp_path):
+    script = """
+from coopradio.hw.install import need_gnuradio
+need_gnuradio()
+from gnuradio import blocks, filter, gr
+top = gr.top_block()
+top.connect(blocks.vector_source_c([1] * 9), filter.fft_filter_ccc(1, [1]), blocks.null_sink(8))
+top.run()
+"""
+    environment = os.environ | {"HOME": os.devnull, "TMPDIR": str(tmp_path)}
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
 def test_any_other_library_that_is_missing_is_named(tmp_path):
     source = "raise ModuleNotFoundError('No module named pydantic', name='pydantic')"
     done = broken(tmp_path, "pydantic", source, COMMAND, "examples", status=2)

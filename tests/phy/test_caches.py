@@ -1,6 +1,8 @@
 """Kernels and plots where little can be written. A file in a folder's place stops even root."""
 
 import os
+import pwd
+import runpy
 import subprocess
 import sys
 
@@ -97,3 +99,16 @@ def test_a_cache_that_can_no_longer_be_written_costs_only_a_note(temporary, monk
     temporary.touch()
     assert compiled(4) == 8
     assert "Compiled code cannot be kept in" in capsys.readouterr().err
+
+
+def test_a_user_with_no_home_at_all_gets_no_folder_called_tilde(temporary, tmp_path, monkeypatch):
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "trial.py").write_text("def one(): return 1\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {"TMPDIR": str(tmp_path)})
+    monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr(caches, "_stamps", lambda module: 0)
+    kept = caches.kernel_cache(runpy.run_path(str(tmp_path / "trial.py"))["one"])
+    assert kept.cache_path.startswith(str(temporary))
+    assert not (tmp_path / "~").exists()
