@@ -13,6 +13,7 @@ from threading import Event, Thread
 import pytest
 import sigmf
 import zmq
+from released.surface import fields, stored
 from rig import COMMAND, coopradio, coopradio_json, payloads, sets
 from waiting import eventually
 
@@ -83,6 +84,7 @@ def test_a_file_arrives_under_changing_plans_and_its_recording_replays(tmp_path)
     assert (tmp_path / "out").read_bytes() == data
     assert result["source"]["whole"]
     assert result["source"]["plans_used"] > 2
+    assert set(stored("bench-result")["fields"]) - fields(result) == set()
     assert result["destination"]["frames_combined"] > 0
     assert all(radio["muted"] for radio in result["air"]["radios"].values())
 

@@ -1,6 +1,7 @@
 import csv
 import json
 
+from released.surface import STORED, fields, stored
 from rig import coopradio
 
 from coopradio.cli.reproduce import reproduce
@@ -22,6 +23,17 @@ def test_ma2008_writes_its_figures_and_says_what_does_not_reproduce(tmp_path, mo
     report = json.loads((tmp_path / "claims.json").read_text())
     assert report["figures"] == [f"fig{number}.png" for number in range(2, 9)]
     assert all((tmp_path / name).stat().st_size > 10_000 for name in report["figures"])
+    # A claim may be reworded, but it keeps the fields and columns that were released.
+    old, new = (
+        fields(each | {"claims": [claim | {"name": ""} for claim in each["claims"]]})
+        for each in (stored("study/claims"), report)
+    )
+    assert old - new == set()
+    old, new = (
+        set((folder / "claims.csv").read_text().splitlines()[0].split(","))
+        for folder in (STORED / "study", tmp_path)
+    )
+    assert old <= new
     claims = {claim["name"]: claim for claim in report["claims"]}
     flat = "Fig. 7: relay/source, rise along the curve, Case I"
     assert claims[flat]["verdict"] == "does not reproduce"

@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from contextlib import chdir, suppress
@@ -64,6 +65,17 @@ COMMANDS = [
     "keys new-keys",
     "doctor",
 ]
+TOOLS = [
+    "fit --out curves.json --code conv-k7-1/2 --modulation qpsk --frames 50",
+    "tabulate --out pairs.json --modulation qpsk --frames 8 --step-db 8 --workers 1",
+    "sweep df --over channel.sd_snr_db=10,20 --frames 4 --workers 1 --out swept",
+    "air direct --port 0 --seconds 0.01",
+]
+# The tests that run these anyway check their fields.
+SLOW = {
+    "bench": "bench bench --input sent.txt --output got.txt --set radio.timeout_s=120",
+    "reproduce": "reproduce ma2008 --quick --workers 1 --out study",
+}
 SWEEPS = {
     "ideal": ["margin", {"planner.margin_db": [0, 1, 2]}, 8],
     "waveform": ["df", {"channel.sd_snr_db": [10, 20, 30]}, 4],
@@ -197,6 +209,45 @@ def results(scratch):
     write("report.json", json.loads((scratch / "report/report.json").read_text()))
 
 
+def tools(scratch):
+    """The tables that planners read, and the other commands' results."""
+    printed = {line: surface.command_json(line, scratch) for line in TOOLS}
+    Path("tables").mkdir()
+    for name in ("curves.json", "pairs.json"):
+        shutil.copy(scratch / name, "tables")
+    write("tool-results.json", {line: sorted(surface.fields(v)) for line, v in printed.items()})
+
+
+def slow_results(scratch):
+    (scratch / "sent.txt").write_bytes(TEXT * 1000)
+    printed = {name: surface.command_json(line, scratch) for name, line in SLOW.items()}
+    Path("study").mkdir()
+    for name in ("claims.json", "claims.csv"):
+        shutil.copy(scratch / "study" / name, "study")
+    write("bench-result.json", {"fields": sorted(surface.fields(printed["bench"]))})
+
+
+def datagrams():
+    """A recording of one datagram in its envelope."""
+    node = blocks.Node(load("scenarios/empty.toml", {"link.relays": 0}), "source")
+    graph, listener = blocks.Flowgraph(), blocks.UdpSource(node, "127.0.0.1:0")
+    graph.chain(graph.add_source(node, listener), blocks.RecordingSink(node, "datagram.cf32"))
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        sender.sendto(TEXT, ("127.0.0.1", int(listener.address.rpartition(":")[2])))
+    graph.execute(lambda: setattr(node, "stopping", bool(node.counters["frames_sent"])))
+
+
+def heard_on_air():
+    """What --record keeps at a node in real time, whose timing it states."""
+    node = blocks.Node(
+        load("scenarios/empty.toml", {"link.relays": 0}), "destination", 0, None, True
+    )
+    graph, heard = blocks.Flowgraph(), blocks.RecordingSource(node, "datagram.cf32")
+    graph.chain(heard, blocks.RecordingSink(node, "on-air", heard=True))
+    graph.add_destination(node, heard)
+    graph.execute()
+
+
 def sweeps():
     def interrupt(share):
         if share > 0.3:
@@ -230,5 +281,9 @@ if __name__ == "__main__":
         recordings(Path(temporary))
         control()
         results(Path(temporary))
+        tools(Path(temporary))
+        slow_results(Path(temporary))
+        datagrams()
+        heard_on_air()
         sweeps()
         programs()

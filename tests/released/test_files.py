@@ -4,6 +4,7 @@ import csv
 import json
 import runpy
 import shutil
+import socket
 import subprocess
 import sys
 
@@ -53,6 +54,35 @@ def test_an_adaptive_run_replays_from_its_plan_log(copy, name):
     assert len(metadata["global"]["coopradio:plans"]) > 1
     counters = receive(copy, name, name, {"link.payload_bytes": 8})
     assert counters["unknown_plans"] == 0
+
+
+@pytest.mark.parametrize("name", ["datagram.cf32", "on-air"])
+def test_a_datagram_leaves_its_envelope(name):
+    with socket.socket(type=socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(60)
+        ends = f"--rx {name} --udp 127.0.0.1:{listener.getsockname()[1]}"
+        command_json(f"destination scenarios/empty.toml {ends} --set link.relays=0", STORED)
+        assert listener.recv(100) == SENT
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "auto --set planner.curves=tables/curves.json",
+        "modulation-pair --set planner.table=tables/pairs.json --set link.relays=1",
+    ],
+)
+def test_a_planner_reads_a_stored_table(line):
+    result = command_json(f"run {line} --frames 8 --set channel.sd_snr_db=40", STORED)
+    assert result["plans_used"] > 1
+    assert result["frames_ok"] > 0
+
+
+@pytest.mark.parametrize("line", stored("tool-results"), ids=lambda line: line.split()[0])
+def test_the_other_commands_keep_their_fields(line, tmp_path, monkeypatch):
+    monkeypatch.setattr("coopradio.sim.plots.save_plots", lambda *_, **__: None)
+    assert set(stored("tool-results")[line]) - fields(command_json(line, tmp_path)) == set()
 
 
 def test_control_messages_are_read_and_written_as_they_were():
