@@ -14,6 +14,7 @@ from coopradio.sim.drawing import save
 
 _BINS = 256
 _COLUMNS = 1024
+_COLUMN_SEGMENTS = 16  # a longer column skips the others, so a long run costs little
 _CLOSE_BINS = 128
 _CLOSE_FRAMES = 4
 _CLOSE_SAMPLES = (2**13, 2**18)
@@ -91,18 +92,20 @@ class Spectrogram:
         ):
             self._close = Heard(self._taken, samples.copy())
         self._taken += count
-        samples = np.concatenate([self._rest, samples])
-        spectra = _periodograms(samples, _BINS, _BINS // 2)
-        self._rest = samples[len(spectra) * _BINS // 2 :]
-        self._add(spectra)
+        self._add(np.concatenate([self._rest, samples]))
 
-    def _add(self, spectra: Reals) -> None:
-        segments = self._segments + np.arange(len(spectra))
-        self._segments += len(spectra)
+    def _add(self, samples: Complexes) -> None:
+        hop, first = _BINS // 2, self._segments
+        count = max(len(samples) // hop - 1, 0)
+        self._segments, self._rest = first + count, samples[count * hop :]
         while self._segments > _COLUMNS * self._per_column:
             self._per_column *= 2
             for cells in (self._sums, self._counts):
                 cells[: _COLUMNS // 2], cells[_COLUMNS // 2 :] = cells[0::2] + cells[1::2], 0
+        stride = max(self._per_column // _COLUMN_SEGMENTS, 1)
+        skipped = -first % stride
+        spectra = _periodograms(samples[skipped * hop :], _BINS, stride * hop)
+        segments = np.arange(first + skipped, self._segments, stride)
         columns, starts, counts = np.unique(segments // self._per_column, True, return_counts=True)
         self._sums[columns] += np.add.reduceat(spectra, starts)
         self._counts[columns] += counts

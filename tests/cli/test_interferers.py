@@ -88,7 +88,8 @@ def test_no_carrier_is_suggested_beyond_a_licence_free_band():
     assert neighbours_hz(load(settings={"radio.carrier_hz": 433.92e6})) == []
 
 
-def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size():
+@pytest.mark.parametrize("times", [1, 12])
+def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size(times):
     def cells(chunk):
         node = station(network(), DESTINATION)
         spectrogram = Spectrogram(node)
@@ -96,13 +97,14 @@ def test_the_spectrogram_puts_power_at_its_time_and_frequency_in_a_fixed_size():
             node.on_samples(Heard(first, stream[first : first + chunk]))
         return spectrogram.whole()
 
-    stream = np.concatenate([*[NOISE] * 4, JAMMED, *[NOISE] * 2])
+    stream = np.concatenate([NOISE] * 4 * times + [JAMMED] * times + [NOISE] * 2 * times)
     power, step = cells(10**6)
     assert 512 <= len(power) <= 1024
     assert np.median(power) == pytest.approx(1, abs=0.15)
     # A Hann window's noise bandwidth is 1.5 bins.
     line = power[:, 128 + 32] / (100 * 256 / 1.5)
-    assert np.flatnonzero(line > 0.5)[[0, -1]] * step == pytest.approx([240e3, 300e3], abs=2 * step)
+    edges = np.flatnonzero(line > 0.5)[[0, -1]] * step
+    assert edges == pytest.approx([240e3 * times, 300e3 * times], abs=2 * step)
     assert line.max() == pytest.approx(1, abs=0.05)
     np.testing.assert_array_equal(cells(999)[0], power)
 
