@@ -29,9 +29,13 @@ def spaced(bursts: Iterable[Samples]) -> Samples:
     return np.concatenate([part for burst in bursts for part in (idle, burst)] + [idle] * 8)
 
 
-def impaired(sent: Samples, snr_db: float, seed: int = 1) -> Samples:
-    """With the offset, and noise at mean burst power over the whole band's noise power."""
-    power = np.mean(np.abs(sent[sent != 0]) ** 2)
+def impaired(sent: Samples, snr_db: float, seed: int = 1, like: Samples | None = None) -> Samples:
+    """With the offset, and noise at mean burst power over the whole band's noise power.
+
+    That mean is of `like`, if the bursts have since been through a channel.
+    """
+    bursts = sent if like is None else like
+    power = np.mean(np.abs(bursts[bursts != 0]) ** 2)
     noise = (
         np.random.default_rng(seed).standard_normal(2 * len(sent), np.float32).view(np.complex64)
     )
@@ -63,6 +67,6 @@ def medians(jobs: Mapping[str, Callable[[], float]], rounds: int = 3) -> dict[st
     return {name: median(each[name] for each in results) for name in jobs}
 
 
-def data_file(path: Path, frames: int) -> Path:
-    path.write_bytes(np.random.default_rng(0).bytes(frames * PAYLOAD_BYTES))
+def data_file(path: Path, frames: int, payload_bytes: int = PAYLOAD_BYTES) -> Path:
+    path.write_bytes(np.random.default_rng(0).bytes(frames * payload_bytes))
     return path

@@ -23,8 +23,18 @@ class Modem(Protocol):
 
 
 class Ours:
-    def __init__(self, code: str = "none") -> None:
-        settings = {"link.relays": 0, "link.code": code, "link.guard_samples": IDLE_SAMPLES}
+    def __init__(
+        self,
+        code: str = "none",
+        modulation: str = "qpsk",
+        kind: str = "ofdm",
+        payload_bytes: int = PAYLOAD_BYTES,
+    ) -> None:
+        settings = {
+            "link.relays": 0, "link.code": code, "link.modulation": modulation,
+            "link.payload_bytes": payload_bytes, "link.guard_samples": IDLE_SAMPLES,
+            "waveform.kind": kind,
+        }  # fmt: skip
         self.scenario = load(settings=settings)
 
     def send(self, data: Path, sink: gr.basic_block) -> float:

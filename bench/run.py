@@ -18,6 +18,7 @@ def main(sections: list[str]) -> None:
     if unknown := set(sections) - set(SECTIONS):
         sys.exit(f"There is no section {unknown.pop()}. The choices are {', '.join(SECTIONS)}.")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "error")  # `ofdm_rx` prints each bad header
     print("| measure | result | target | met |\n|---|---|---|---|")
     for section in sections or SECTIONS:
         with TemporaryDirectory() as folder:
