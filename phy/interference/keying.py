@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.fft
 
-from coopradio.phy.interference.partitioning import find_pulses
+from coopradio.phy.interference.partitioning import LONGEST, find_pulses
 from coopradio.phy.interference.stft import excess_nats, power, with_neighbours
 from coopradio.phy.interference.tones import Line
 from coopradio.phy.kernel import Complexes, Reals
@@ -19,7 +19,7 @@ from coopradio.phy.ofdm.spectrum import ramp
 _MOST_SENDERS = 3
 _MOST_TUNINGS = 3
 _LEAST_ENERGY = 12.0  # of a pulse, in the burst's power, which chance seldom passes
-_EDGE_NATS = 3.0
+_EDGE_NATS = 3.5
 _EDGE, _FEWEST_EDGES = np.arange(-6, 20), 4  # the samples about an edge that its transient fills
 _FRAMES = (32, 256)
 _BANDS = 128
@@ -71,7 +71,8 @@ def _without(
         _shape_edges(amplitudes[0], samples * down[0] - amplitudes[0], level)
     taken = power(amplitudes).mean(axis=1).tolist()
     lines = [Line((f + 0.5) % 1 - 0.5, p) for f, p in zip(frequencies, taken, strict=True) if p]
-    nats = float(np.log(energies / level).sum()) + _EDGE_NATS * len(energies)
+    edges = len(energies) - np.count_nonzero(amplitudes) / LONGEST
+    nats = float(np.log(energies / level).sum()) + _EDGE_NATS * edges
     return samples - (amplitudes * down.conj()).sum(axis=0), nats, lines
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, inlined, kernel
 from coopradio.phy.ofdm.spectrum import power
 
-_SHORTEST, _LONGEST = 6, 197  # samples in a pulse. A longer one is taken in parts
+_SHORTEST, LONGEST = 6, 197  # samples in a pulse. A longer one is taken in parts
 
 
 class Pulses(NamedTuple):
@@ -35,20 +35,20 @@ def find_pulses(mixed: Complexes, least: float) -> Pulses:
     `mixed` has a row for each carrier, in which that lies at 0.
     """
     carriers, count = mixed.shape
-    shares = 1 / np.arange(_LONGEST, _SHORTEST - 1, -1).astype(np.float32)
-    # Sums and scores up to sample n are at n + _LONGEST. No pulse may start before the first.
-    sums, best = np.zeros((2 * carriers, _LONGEST + count + 1)), np.zeros(_LONGEST + count + 1)
+    shares = 1 / np.arange(LONGEST, _SHORTEST - 1, -1).astype(np.float32)
+    # Sums and scores up to sample n are at n + LONGEST. No pulse may start before the first.
+    sums, best = np.zeros((2 * carriers, LONGEST + count + 1)), np.zeros(LONGEST + count + 1)
     lengths, which = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
-    best[:_LONGEST], gains = -1e30, np.empty(len(shares), np.float32)
+    best[:LONGEST], gains = -1e30, np.empty(len(shares), np.float32)
     for end in range(1, count + 1):
-        at = end + _LONGEST
+        at = end + LONGEST
         best[at] = best[at - 1]
         for c in range(carriers):
             sums[2 * c, at] = sums[2 * c, at - 1] + mixed[c, end - 1].real
             sums[2 * c + 1, at] = sums[2 * c + 1, at - 1] + mixed[c, end - 1].imag
             if _score(sums[2 * c, end:], sums[2 * c + 1, end:], best[end:], shares, least, gains):
                 n = _largest(gains)
-                best[at], lengths[end], which[end] = best[at] + gains[n], _LONGEST - n, c
+                best[at], lengths[end], which[end] = best[at] + gains[n], LONGEST - n, c
     return _trace_back(mixed, lengths, which)
 
 
@@ -57,7 +57,7 @@ def _score(
     real: Reals, imag: Reals, best: Reals, shares: Floats, least: float, gains: Floats
 ) -> bool:
     """What a last pulse of each length would gain, longest first. True if any would."""
-    x, y, bar, better = real[_LONGEST], imag[_LONGEST], best[_LONGEST] + least, False
+    x, y, bar, better = real[LONGEST], imag[LONGEST], best[LONGEST] + least, False
     for n in range(len(gains)):
         gains[n] = ((x - real[n]) ** 2 + (y - imag[n]) ** 2) * shares[n] + (best[n] - bar)
         better |= gains[n] > 0

@@ -69,7 +69,8 @@ def _subtract(samples: Complexes, frequency: float, density: float) -> float:
     terms = series @ mixed
     terms[1 + np.flatnonzero(power(terms) > 5 * noise).max(initial=0) :] = 0
     amplitude = terms @ series
-    if power(mixed - amplitude).mean() > 0.05 * power(amplitude).mean() + 2 * noise:
+    left, taken = power(mixed - amplitude), float(power(amplitude).mean())
+    if left.mean() > 0.05 * taken + 2 * noise or left.max() > 0.12 * taken + 14 * noise:
         return 0.0
     # From the blocks' middles to every sample, in straight lines that run on past both ends.
     slope = np.gradient(amplitude) / block
@@ -77,7 +78,7 @@ def _subtract(samples: Complexes, frequency: float, density: float) -> float:
     last = amplitude[-1] + slope[-1] * within[block : len(samples) - (blocks - 1) * block]
     whole = np.append(amplitude[:, None] + slope[:, None] * within[:block], last)
     samples -= whole * down.conj()
-    return float(power(amplitude).mean())
+    return taken
 
 
 @lru_cache(maxsize=32)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.interference.suppression import suppressions
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 from coopradio.phy.link import side_channel
 from coopradio.phy.link.parcel import Batch, Parcel, Stage
@@ -21,6 +21,7 @@ from coopradio.phy.ofdm.header import Header
 from coopradio.phy.ofdm.tracking import Tracker
 from coopradio.phy.plan import Plan
 from coopradio.phy.relaying import interpret
+from coopradio.phy.single_carrier import mmse_sinr
 
 _UNKNOWN_POWER = 1e4
 _FAINT, _STRONG = 0.003, 0.5  # spikes from which tones are looked for, and from which all else is
@@ -103,24 +104,22 @@ class Demodulator(Stage):
         self, heard: _Heard, row: int, burst: Batch, known: Complexes, found: _Found
     ) -> None:
         """Demodulate one burst anew, without what interference can be taken out of it."""
-        grid, offset = self._grid, burst.offsets[0]
-        cleaner = suppress(
-            grid, burst.values[0], offset, self._ceiling(found), heard.spikes[row] < _STRONG
-        )
-        if not cleaner:
-            return
-        again = self._demodulate(
-            burst.holding(cleaner.samples[None]), known, found, cleaner.kept[None]
-        )
-        # A peak of the channel can pass for an interferer, but a spoilt reading overrates itself.
-        # So a symbol keeps its first reading only if the whole burst gained nothing either.
-        gained = _capacity(again.w[0]) - _capacity(heard.w[row])
-        better = (gained > 0) | (gained.sum() > 0) | bool(cleaner.tones)
-        heard.z[row, better], heard.w[row, better] = again.z[0, better], again.w[0, better]
-        if cleaner.tones or _capacity(again.snr[0]) > _capacity(heard.snr[row]):
+        grid, offset, faint = self._grid, burst.offsets[0], heard.spikes[row] < _STRONG
+        copies = suppressions(grid, burst.values[0], offset, self._ceiling(found), faint)
+        for number, cleaner in enumerate(copies):
+            again = self._demodulate(
+                burst.holding(cleaner.samples[None]), known, found, cleaner.kept[None]
+            )
             # Cancelling a tone takes some of the signal under it too, so planners should see it.
-            heard.snr[row] = again.snr[0] / (1 + again.snr[0] * cleaner.over_signal(grid, offset))
-            heard.offsets[row] = again.offsets[0]
+            snr = again.snr[0] / (1 + again.snr[0] * cleaner.over_signal(grid, offset))
+            # Each symbol keeps its best reading, as a peak of the channel can pass for an
+            # interferer. But a reading that a true one spoilt overrates itself, and so goes.
+            gained = _capacity(again.w[0], grid.spread) - _capacity(heard.w[row], grid.spread)
+            spoilt = not number and (bool(cleaner.tones) or gained.sum() > 0)
+            better = (gained > 0) & (not number or gained.sum() > 0) | spoilt
+            heard.z[row, better], heard.w[row, better] = again.z[0, better], again.w[0, better]
+            if (cleaner.tones and not number) or _capacity(snr) > _capacity(heard.snr[row]):
+                heard.snr[row], heard.offsets[row] = snr, again.offsets[0]
 
     def _ceiling(self, found: _Found) -> Reals:
         """The most power that each used subcarrier may rightly hold, over the reference."""
@@ -147,5 +146,6 @@ class Demodulator(Stage):
         return interpret(second_hop, plan, forwarding, first_hop, intact)
 
 
-def _capacity(snr: Floats) -> Floats:
-    return np.log1p(snr).sum(axis=-1)
+def _capacity(snr: Floats, spread: bool = False) -> Floats:
+    """In nats for each subcarrier."""
+    return np.log1p(mmse_sinr(snr)) if spread else np.log1p(snr).mean(axis=-1)

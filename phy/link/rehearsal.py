@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.interference.suppression import suppressions
 from coopradio.phy.kernel import Complexes
 from coopradio.phy.link.addressing import Frame, address, usable_plan
 from coopradio.phy.link.combiner import Combiner
@@ -56,7 +56,7 @@ def rehearse(network: Network, node: int) -> None:
     if node == DESTINATION:
         hear(Station(network, DESTINATION), np.concatenate(sent))
     if node != SOURCE:
-        suppress(network.grid, _jammed(sent[1]), 0.0, np.ones(network.grid.used_carriers))
+        list(suppressions(network.grid, _jammed(sent[1]), 0.0, np.ones(network.grid.used_carriers)))
 
 
 def _jammed(burst: Complexes) -> Complexes:

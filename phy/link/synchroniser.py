@@ -4,7 +4,7 @@ import numpy as np
 
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.interference.screening import Screen
-from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.interference.suppression import suppressions
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals, copy, kernel
 from coopradio.phy.link.parcel import Batch, Burst, Parcel
 from coopradio.phy.link.station import Heard, Station
@@ -85,10 +85,12 @@ class Synchroniser:
         for row, (header, start, offset) in enumerate(found):
             if header is None:
                 flat = np.ones(grid.used_carriers)
-                if cleaner := suppress(grid, heads[row], offsets[row], flat):
+                for cleaner in suppressions(grid, heads[row], offsets[row], flat):
                     again = cleaner.samples[None], offsets[row : row + 1], cleaner.kept[None]
                     [header], retried = self._read_heads(*again)
                     offset, snrs[row] = float(retried.offsets[0]), retried.snr[0]
+                    if header:
+                        break
             # A keyed tone or a few loud carriers can get this far, but leave most carriers empty.
             if header is None and np.median(snrs[row]) < _LEAST_CARRIER_SNR:
                 continue

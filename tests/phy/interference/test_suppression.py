@@ -9,7 +9,7 @@ from coopradio.phy.interference.blanking import wiener_gains
 from coopradio.phy.interference.extension import extended
 from coopradio.phy.interference.keying import cancel_keyed
 from coopradio.phy.interference.screening import Screen
-from coopradio.phy.interference.suppression import suppress
+from coopradio.phy.interference.suppression import suppressions
 from coopradio.phy.interference.tones import cancel_tones
 
 N = np.arange(8000)
@@ -63,4 +63,4 @@ def test_clean_air_passes_untouched(profile):
     stream = noisy(path(send(net, payloads(20, 500)), 30, profile, 0.002))
     assert np.mean(Screen.within(400)(stream, 0) != stream) < 0.01
     burst = stream[480:][: net.grid.received_samples(42)]
-    assert suppress(net.grid, burst, 0.002, np.ones(52)) is None
+    assert not list(suppressions(net.grid, burst, 0.002, np.ones(52)))
