@@ -59,8 +59,11 @@ def test_a_file_crosses_echoes_offset_drift_dc_and_any_level(tmp_path, mode, sig
     assert (counters["bursts_detected"], counters["bursts_forwarded"]) == (20, 20)
     relay = np.fromfile(tmp_path / "r.cf32", np.complex64)
     assert len(relay) == len(at_relay)
-    assert command("relay", "--rx", "sr.cf32", "--tx", "again.cf32", "--chunk", 501) == counters
-    assert (tmp_path / "again.cf32").read_bytes() == relay.tobytes()
+    # Not against the first run, which may have compiled, and then rounds differently.
+    for size in (501, 50_000):
+        again = command("relay", "--rx", "sr.cf32", "--tx", f"{size}.cf32", "--chunk", size)
+        assert again == counters
+    assert (tmp_path / "501.cf32").read_bytes() == (tmp_path / "50000.cf32").read_bytes()
 
     # Each path brings half of the noise, so each copy is 3 dB below what is asked for here.
     direct = stock_channel(source, 16, -8 * sign, -50 * sign, echoes, seed=2)

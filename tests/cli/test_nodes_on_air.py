@@ -84,7 +84,9 @@ def test_a_file_arrives_under_changing_plans_and_its_recording_replays(tmp_path)
     assert (tmp_path / "out").read_bytes() == data
     assert result["source"]["whole"]
     assert result["source"]["plans_used"] > 2
-    assert set(stored("bench-result")["fields"]) - fields(result) == set()
+    missing = set(stored("bench-result")["fields"]) - fields(result)
+    # A counter is there only once it has counted, and these two depend on the machine's pace.
+    assert not {name for name in missing if not re.search("unacknowledged|sounded", name)}
     assert result["destination"]["frames_combined"] > 0
     assert all(radio["muted"] for radio in result["air"]["radios"].values())
 
