@@ -150,6 +150,16 @@ def test_the_level_does_not_matter(scale):
     assert share(net, heard * np.float32(scale), data) == 1
 
 
+@both_waveforms
+@pytest.mark.parametrize("filling", [0, np.nan, 1e10, 1e18])
+def test_a_wrecked_stretch_loses_one_frame_and_a_relay_sends_only_numbers(kind, filling):
+    net, data = network(link__relaying="af", waveform__kind=kind), payloads(3, 500)
+    heard = noisy(path(send(net, data), 30)) * np.float32(1e-4)
+    heard[2000:3000] = filling
+    assert receive(net, heard)[0] == data[1:]
+    assert np.isfinite(relay(net, heard)[0]).all()
+
+
 def test_the_output_beside_interferers_does_not_depend_on_the_chunk_size():
     net = one_hop()
     heard = jammed(path(send(net, payloads(8, 100)), SNR_DB), [fsk(0.1, 10), impulses, meters])
