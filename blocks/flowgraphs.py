@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from itertools import pairwise
-from threading import Thread
+from threading import Event, Thread
 
 from gnuradio import gr
 
@@ -21,6 +21,7 @@ from coopradio.blocks.stages import (
     Synchroniser,
 )
 from coopradio.control.controller import Controller
+from coopradio.hw.safety import signals_deferred
 from coopradio.phy.errors import JobError
 from coopradio.scenario import Scenario
 
@@ -74,17 +75,29 @@ class Flowgraph(gr.top_block):
         """Run to the end, calling `tick` ten times a second, and raise the first failure."""
         for block in self.blocks:
             block.quiet, block.chunk_items = True, chunk_items or block.chunk_items
-        self.start()
-        # Waiting in a thread leaves this one free for signals.
-        waiter = Thread(target=self.wait, daemon=True)
-        waiter.start()
+        # Not Thread.join, which takes its thread for ended once a signal has interrupted it.
+        ended, started = Event(), False
+
+        def wait() -> None:
+            try:
+                self.wait()
+            finally:
+                ended.set()
+
         try:
-            while waiter.is_alive():
+            with signals_deferred():
+                self.start()
+                # Waiting in a thread leaves this one free for signals.
+                Thread(target=wait, daemon=True).start()
+                started = True
+            tick()
+            while not ended.wait(_TICK_S):
                 tick()
-                waiter.join(_TICK_S)
         except BaseException:
-            self._abort(JobError("Interrupted."))
-            waiter.join()
+            if started:
+                with signals_deferred():
+                    self._abort(JobError("Interrupted."))
+                ended.wait()
             raise
         tick()
         # A file's gaps follow from any other failure, so the sinks, which were added last, go last.

@@ -5,6 +5,8 @@ So we wrap the methods that connect, start, stop and wait. Other flowgraphs run 
 """
 
 import os
+import signal
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
@@ -15,8 +17,9 @@ from gnuradio import gr
 
 from coopradio.blocks.base import Block
 from coopradio.blocks.brake import add_brakes
-from coopradio.blocks.supervisor import Supervisor
+from coopradio.blocks.supervisor import SCRIPT_HANDLER, Supervisor
 from coopradio.blocks.wiring import Connection, connections, members
+from coopradio.hw.safety import signals_deferred
 
 _SUPERVISOR = "_coopradio_supervisor"
 _MESSAGE_ENDS = "src", "srcport", "dst", "dstport"
@@ -51,10 +54,12 @@ def _supervised(start: Method) -> Method:
             if isinstance(graph, gr.hier_block2) and _SUPERVISOR not in vars(self):
                 add_brakes(graph, list(connections(graph)))
         supervisor = Supervisor(self, [each for each in members(self) if hasattr(each, "detail")])
-        with _whole_queues():
-            start(self, *arguments, **named)
-        vars(self)[_SUPERVISOR] = supervisor
-        supervisor.begin()
+        # A signal in between would end Python under threads that nobody stops, which aborts it.
+        with signals_deferred():
+            with _whole_queues():
+                start(self, *arguments, **named)
+            vars(self)[_SUPERVISOR] = supervisor
+            supervisor.begin()
 
     return wrapper
 
@@ -81,6 +86,10 @@ def _stopping(stop: Method) -> Method:
     @wraps(stop)
     def wrapper(self: Any) -> None:
         supervisor = vars(self).get(_SUPERVISOR)
+        if supervisor and sys._getframe(1).f_code.co_qualname == SCRIPT_HANDLER:
+            # `timeout` signals twice, and a handler that is entered again could wait for itself.
+            for number in (signal.SIGINT, signal.SIGTERM):
+                signal.signal(number, signal.SIG_IGN)
         if supervisor and not supervisor.closed:
             supervisor.stop()
         else:

@@ -24,6 +24,8 @@ from coopradio.blocks.wiring import Wiring
 from coopradio.phy.errors import JobError
 from coopradio.phy.kernel import last_compiled_at
 
+SCRIPT_HANDLER = "main.<locals>.sig_handler"
+"""The name of the signal handler in a script that GRC wrote."""
 _LOOK_S = 0.05
 _DEAD_S = 1.0
 _GRACE_S = 0.2
@@ -120,7 +122,7 @@ class Supervisor:
     def _end_script(self) -> None:
         """GRC's scripts may be waiting in a window or at a prompt. All end cleanly on SIGTERM."""
         handler: Any = signal.getsignal(signal.SIGTERM)
-        if getattr(handler, "__qualname__", "") != "main.<locals>.sig_handler":
+        if getattr(handler, "__qualname__", "") != SCRIPT_HANDLER:
             return
         ours = any(cell.cell_contents is self._owner() for cell in handler.__closure__ or ())
         if ours and not self._closed.wait(_GRACE_S) and not self.awaited:

@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import sys
 
 import typer
@@ -21,6 +20,7 @@ from coopradio.cli import (
     plan,
     reproduce,
     run,
+    serving,
     sweep,
     tabulate,
 )
@@ -58,7 +58,7 @@ for command in (
 def main() -> None:
     # Our matrices are small, and idle BLAS threads would only burn time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    serving.interrupt_on_signals()
     try:
         app(prog_name="coopradio")
     except (InputError, JobError) as error:

@@ -1,6 +1,7 @@
 """What the commands that run until they are stopped have in common."""
 
 import signal
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -23,22 +24,45 @@ StatusSeconds = Annotated[
 ]
 READY = "is ready"
 """In the line that such a command prints once it is up."""
+_ECHO_S = 0.5
+"""Signals this close are one request: `timeout` signals the process, and then its group."""
+
+
+def _endings() -> list[signal.Signals]:
+    """The signals that ask for an end. Under nohup, SIGHUP does not."""
+    hangup = [] if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN else [signal.SIGHUP]
+    return [signal.SIGINT, signal.SIGTERM, *hangup]
+
+
+def interrupt_on_signals() -> None:
+    """Make each request to end a KeyboardInterrupt, whose echo cannot cut the tidying short."""
+    deaf_until = 0.0
+
+    def interrupt(number: int, _: FrameType | None) -> None:
+        nonlocal deaf_until
+        if (now := time.monotonic()) >= deaf_until:
+            deaf_until = now + _ECHO_S
+            raise KeyboardInterrupt
+
+    for number in _endings():
+        # A shell's background job is to ignore Ctrl-C.
+        if number != signal.SIGINT or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, interrupt)
 
 
 @contextmanager
 def stop_requests() -> Iterator[list[int]]:
     """A list that gains each SIGINT, SIGTERM or SIGHUP. A second Ctrl-C interrupts as usual."""
     caught: list[int] = []
+    first_at: dict[int, float] = {}
 
     def catch(number: int, _: FrameType | None) -> None:
-        if number == signal.SIGINT and number in caught:
+        now = time.monotonic()
+        if number == signal.SIGINT and now - first_at.setdefault(number, now) > _ECHO_S:
             raise KeyboardInterrupt
         caught.append(number)
 
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
-    former = {number: signal.signal(number, catch) for number in numbers}
+    former = {number: signal.signal(number, catch) for number in _endings()}
     try:
         yield caught
     finally:

@@ -85,6 +85,8 @@ def _serve(pipe: Connection, parent: int) -> None:
     # Ctrl-C reaches the whole process group, and is the parent's business.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if callable(signal.getsignal(signal.SIGHUP)):
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)
     signal.set_wakeup_fd(-1)
     # The parent's progress bar may have held the lock on these at the fork.
     sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__

@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -106,17 +107,42 @@ def test_a_planner_that_raises_ends_the_run(tmp_path):
     assert "Mine failed: ZeroDivisionError" in done.stderr
 
 
-def test_sigterm_stops_it_and_leaves_no_partial_file(tmp_path):
+@pytest.mark.parametrize("numbers", [[signal.SIGTERM] * 3, [signal.SIGHUP]])
+def test_a_signal_stops_it_and_leaves_no_partial_file(tmp_path, numbers):
     (tmp_path / "in").write_bytes(bytes(20_000_000))
     with subprocess.Popen(
         [COMMAND, "run", "demo", *FILES], cwd=tmp_path, stderr=subprocess.PIPE
     ) as process:
         while process.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".out*")):
             time.sleep(0.05)
-        process.send_signal(signal.SIGTERM)
+        for number in numbers:
+            process.send_signal(number)
+            time.sleep(0.002)
         assert b"Traceback" not in process.communicate(timeout=60)[1]
-    assert process.returncode != 0
-    assert names(tmp_path) == ["in"]
+    assert (process.returncode, names(tmp_path)) == (130, ["in"])
+
+
+SIGNAL_AFTER = """
+import signal
+from gnuradio import gr
+
+def then_signal(method):
+    def wrapper(*arguments):
+        method(*arguments)
+        signal.raise_signal(signal.SIGTERM)
+    return wrapper
+
+gr.top_block.start = then_signal(gr.top_block.start)
+from coopradio.cli.main import main
+main()
+"""
+
+
+def test_a_signal_as_the_flowgraph_starts_does_not_abort_it(tmp_path):
+    (tmp_path / "in").write_bytes(bytes(2_000_000))
+    command = [sys.executable, "-c", SIGNAL_AFTER, "run", "demo", *FILES]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=200)
+    assert (done.returncode, names(tmp_path)) == (130, ["in"]), done.stderr
 
 
 @pytest.mark.parametrize(
