@@ -18,6 +18,16 @@ from coopradio.scenario.validation import Decibels, Section, validate
 KEY = "channel.interferers"
 MAX_INTERFERERS = 256
 
+_LEVEL = "Give its level as snr_db, over the noise: a link's SNR less the SIR that you want."
+_PLACE = "Give offset_hz, which counts from radio.carrier_hz."
+_OTHER_WORDS = {
+    **dict.fromkeys(("sir", "sir_db", "sinr_db", "jsr_db", "power_db", "power_dbm"), _LEVEL),
+    **dict.fromkeys(("frequency_hz", "freq_hz", "centre_hz", "center_hz", "carrier_hz"), _PLACE),
+    **dict.fromkeys(("path", "filename"), 'Did you mean "file"?'),
+    "type": 'Did you mean "kind"?',
+}
+"""What people type, where the key that is spelt most alike would mislead."""
+
 Offset = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 
@@ -135,6 +145,18 @@ def check_receivers(entries: list[Interferer], relays: int) -> None:
                 )
 
 
+def check_offsets(entries: list[Interferer], carrier_hz: float, rate_hz: float) -> None:
+    """A radio frequency that was given as an offset would never be heard."""
+    for number, entry in enumerate(entries):
+        offset_hz = getattr(entry, "offset_hz", 0.0)
+        if offset_hz > max(carrier_hz / 2, 10 * rate_hz):
+            raise InputError(
+                f"{KEY}.{number}.offset_hz is {offset_hz:.9g}, but it counts from "
+                f"radio.carrier_hz, which is {carrier_hz:.9g}. For an interferer at that "
+                f"frequency, write {offset_hz - carrier_hz:.9g}."
+            )
+
+
 def set_in_entries(channel: dict[str, Any], settings: Mapping[str, Any]) -> None:
     """Apply settings such as channel.interferers.0.snr_db. The next free number adds an entry."""
     changes: dict[int, dict[str, Any]] = {}
@@ -178,6 +200,8 @@ def _kind(entry: Mapping[str, Any], key: str) -> type[Interferer]:
 def _read(entry: Mapping[str, Any], key: str) -> Interferer:
     kind, values = _kind(entry, key), dict(entry)
     for name in entry:
+        if name in _OTHER_WORDS:
+            raise InputError(f"There is no key {key}.{name}. {_OTHER_WORDS[name]}")
         homes = [f'"{word}"' for word, each in KINDS.items() if name in each.model_fields]
         if homes and name not in kind.model_fields:
             raise InputError(

@@ -129,6 +129,7 @@ class Scenario(Section):
                 f"the {reach_hz:g} Hz that a receiver searches. Use at most "
                 f"{reach_hz / radio.carrier_hz / 2e-6:.3g}, or raise radio.sample_rate_hz."
             )
+        interferers.check_offsets(air.interferers, radio.carrier_hz, radio.sample_rate_hz)
         for number, entry in enumerate(air.interferers):
             entry.check(f"{interferers.KEY}.{number}", radio.sample_rate_hz)
         self.trace_profiles()

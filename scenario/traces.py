@@ -40,6 +40,7 @@ _WIFI_BINS = {
     **{size: np.arange(size) - size // 2 for size in (64, 128, 256)},
 }
 _ESP32_ROWS = [(104,), (112,), (128,)]  # signed bytes, each imaginary part before its real one
+_LEAST_BAND_HZ = 1e3
 
 
 def read_trace(path: Path | str, interval_s: float | None = None) -> Trace:
@@ -63,6 +64,11 @@ def trace_profile(
     path: Path, interval_s: float | None, band_hz: float | None, rate_hz: float, grid: Grid
 ) -> TraceProfile:
     """The trace as a scenario plays it. Each process makes that once."""
+    if band_hz and band_hz < min(rate_hz, _LEAST_BAND_HZ):
+        raise InputError(
+            f"channel.trace_bandwidth_hz is {band_hz:g}, over which any trace is flat. "
+            f"Give it in Hz: {band_hz:g} MHz is {band_hz:g}e6."
+        )
     return _profile(path, stamp(path), interval_s, band_hz or rate_hz, rate_hz, grid)
 
 

@@ -232,6 +232,8 @@ def test_wrong_files_and_keys_get_one_message(tmp_path, room):
         load(settings={"channel.trace": str(room)})
     with pytest.raises(InputError, match=r"trace_bandwidth_hz to 2\.\d+e\+07"):
         over(str(room), 40e6).check_emulation()
+    with pytest.raises(InputError, match="20 MHz is 20e6"):
+        over(str(room), trace_bandwidth_hz=20).check_ideal()
     assert over(str(room)).changed({"channel.profile": "awgn"}).channel.trace is None
 
 
