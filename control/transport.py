@@ -1,5 +1,6 @@
 """A ZMQ socket with a thread of its own, so that no DSP thread ever waits on the network."""
 
+import asyncio
 import secrets
 import select
 import time
@@ -10,10 +11,11 @@ from itertools import count
 from math import inf
 from socket import socketpair
 from threading import Lock, Thread, get_ident
+from types import SimpleNamespace
 from typing import Any, cast
 
 import zmq
-from zmq.utils import z85
+from zmq.auth import Authenticator
 
 from coopradio.control import messages
 from coopradio.control.addresses import control_address
@@ -28,6 +30,7 @@ _QUEUE_MESSAGES = 10_000
 _RETRY_S = 0.5
 _SESSIONS_KEPT = 256
 _LOCAL = "inproc://controller"
+_ZAP_DOMAIN = "coopradio"
 # As plain integers, since operations on ZMQ's flags are slow.
 _NOW, _MORE_NOW, _READABLE = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE), int(zmq.POLLIN)
 # Up to here an oversize message can be counted. Beyond, ZMQ hangs up without reading it.
@@ -137,10 +140,12 @@ class Endpoint:
         if keys:
             socket.curve_secretkey, socket.curve_publickey = keys.secret, keys.public
         if keys and self._bind:
-            socket.curve_server, socket.zap_domain = True, b"coopradio"
-            self._door = context.socket(zmq.REP)
-            self._door.bind("inproc://zeromq.zap.01")
-            self._readers[self._door] = self._admit
+            socket.curve_server, socket.zap_domain = True, _ZAP_DOMAIN.encode()
+            self._authenticator = Authenticator(context)
+            only_ours = SimpleNamespace(callback=lambda domain, key: key == keys.peer)
+            self._authenticator.configure_curve_callback(_ZAP_DOMAIN, only_ours)
+            self._authenticator.start()
+            self._readers[self._authenticator.zap_socket] = self._authenticate
         elif keys:
             socket.curve_serverkey = keys.peer
         monitor = socket.get_monitor_socket(_REFUSALS, f"inproc://monitor-{self._session}")
@@ -201,12 +206,10 @@ class Endpoint:
         self._newest.put(message.session, message.serial)
         return False
 
-    def _admit(self, frames: list[bytes]) -> None:
-        """Answer ZMQ's question whether a peer's key is ours (ZeroMQ RFC 27)."""
-        assert self._keys is not None
-        version, request, *_, key = frames
-        status = b"200" if key == z85.decode(self._keys.peer) else b"400"
-        self._door.send_multipart([version, request, status, b"", b"", b""])
+    def _authenticate(self, frames: list[bytes]) -> None:
+        handle: Callable[[list[bytes]], Any] = self._authenticator.handle_zap_message
+        if asyncio.iscoroutine(answer := handle(frames)):  # as it is from pyzmq 25 on
+            asyncio.run(answer)
 
     def _count_refusal(self, frames: list[bytes]) -> None:
         self._counters["connections_refused"] += 1
