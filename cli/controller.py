@@ -79,10 +79,10 @@ def keys(
 def _status(coordinator: "RealTimeCoordinator", recent: Counter[str], seconds: float) -> str:
     from coopradio.phy.nodes import node_name
 
-    plan, present = coordinator.granted, coordinator.present()
+    plan, present = coordinator.granted.plan(), coordinator.present()
     modes = [f"relay {each.relay} {each.mode}" for slot in plan.slots for each in slot]
     parts = [
-        f"plan {plan.id:06x}: {sum(plan.bits)} bits a symbol, {', '.join(modes) or 'no relay'}",
+        f"plan {plan.id:06x}: {plan.bits.sum()} bits a symbol, {', '.join(modes) or 'no relay'}",
         f"new plans {recent['plans_pushed']}",
     ]
     if absent := [node for node in (0, *coordinator.receivers) if node not in present]:

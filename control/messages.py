@@ -1,14 +1,16 @@
 """The control plane's messages: one JSON object to a ZMQ frame. docs/control.md describes each."""
 
+import dataclasses
 from threading import Lock
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, create_model
 
 from coopradio.phy.errors import InputError
+from coopradio.phy.kernel import Bits, Indices, Reals
 from coopradio.phy.link.station import LinkReport, Outcome, from_decibels, to_decibels
 from coopradio.phy.nodes import DESTINATION
-from coopradio.phy.plan import MAX_NOTE_LENGTH, MAX_NOTES, MAX_RELAYS, Combining, Mode, Plan
+from coopradio.phy.plan import MAX_NOTE_LENGTH, MAX_NOTES, MAX_RELAYS, Forwarding, Plan
 from coopradio.phy.recent import Recent
 
 MAX_MESSAGE_BYTES = 2**20
@@ -33,34 +35,47 @@ class Body(BaseModel):
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False)
 
 
-class ForwardingBody(Body):
-    relay: int
-    mode: Mode
-    power: Numbers
-    source_carrier: Integers | None = None
-    bits: Integers | None = None
-    threshold_ser: float
-    code: str | None = None
+def _body_of(data: type, base: type[Body] = Body, **own: Any) -> Any:
+    """A body with every field of a dataclass. `own` gives some another (type, default)."""
+    derived: dict[str, Any] = {}
+    for each in dataclasses.fields(data):
+        if each.name not in own and each.default is not None and type(None) in get_args(each.type):
+            raise TypeError(f"{each.name} needs None as its default, as a None is never sent.")
+        default = ... if each.default is dataclasses.MISSING else each.default
+        derived[each.name] = own.get(each.name) or (_wire_type(each.type), default)
+    return create_model(f"{data.__name__}Body", __base__=base, **derived)
 
 
-class PlanBody(Body):
-    """A Plan's fields, and its id, which the receiver works out again."""
+def _wire_type(held: Any) -> Any:
+    """Arrays cross as lists with limits, and single values as they are."""
+    for array, wire in ((Reals, Numbers), (Bits, Integers), (Indices, Integers)):
+        if held in (array, array | None):
+            return wire if held == array else wire | None
+    if get_origin(held) is Literal or any(held in (t, t | None) for t in (bool, int, float, str)):
+        return held
+    raise TypeError(f"{held} has no wire form. Give it one, with limits, in {__name__}.")
 
+
+class _PlanFields(Body):
     id: PlanId
-    code: str
-    bits: Integers
-    power: Numbers
-    slots: Annotated[
-        list[Annotated[list[ForwardingBody], Field(max_length=MAX_RELAYS)]],
-        Field(max_length=MAX_RELAYS),
+
+
+if not TYPE_CHECKING:  # a type checker cannot follow a base class that is made at run time
+    # Version 1 requires `threshold_ser` and `slots`, though a Plan has defaults for them.
+    _Slot = Annotated[
+        list[_body_of(Forwarding, threshold_ser=(float, ...))], Field(max_length=MAX_RELAYS)
     ]
-    notes: Annotated[
-        list[Annotated[str, Field(max_length=MAX_NOTE_LENGTH)]], Field(max_length=MAX_NOTES)
-    ] = []
-    split: float | None = None
-    combining: Combining = "mrc"
-    stride: int | None = None
-    spread: bool = False
+    _Note = Annotated[str, Field(max_length=MAX_NOTE_LENGTH)]
+    _PlanFields = _body_of(
+        Plan,
+        _PlanFields,
+        slots=(list[_Slot], Field(max_length=MAX_RELAYS)),
+        notes=(list[_Note], Field([], max_length=MAX_NOTES)),
+    )
+
+
+class PlanBody(_PlanFields):
+    """A Plan's fields, and its id, which the receiver works out again."""
 
     @classmethod
     def of(cls, plan: Plan) -> "PlanBody":

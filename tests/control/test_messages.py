@@ -1,4 +1,5 @@
 import json
+from dataclasses import make_dataclass
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from coopradio.control import messages
 from coopradio.control.messages import PlanBody, Poll, Push, Report, decode, encode
 from coopradio.phy.errors import InputError
+from coopradio.phy.kernel import Reals
 from coopradio.phy.link.station import LinkReport
 from coopradio.phy.plan import Forwarding, Plan
 
@@ -26,6 +28,42 @@ def test_a_plan_crosses_exactly():
     plan = decode(sent).plan.plan()
     assert plan is not PLAN
     assert (plan, plan.notes, plan.power.tolist()) == (PLAN, PLAN.notes, [0.1, 1 / 3])
+
+
+def test_a_new_field_of_a_plan_crosses_within_limits():
+    wider = make_dataclass("Wider", [("tilt", Reals | None, None)], bases=(Plan,), frozen=True)
+    body = messages._body_of(wider, slots=(list, ...), notes=(list, []))
+    assert body(**PLAN.as_dict(), tilt=[0.5]).model_dump()["tilt"] == [0.5]
+    with pytest.raises(ValueError, match="at most 2048"):
+        body(**PLAN.as_dict(), tilt=[0.5] * 2049)
+
+
+@pytest.mark.parametrize("field", [("tilt", list[float]), ("tilt", int | None, 3)])
+def test_a_new_field_that_could_not_cross_safely_is_refused(field):
+    with pytest.raises(TypeError, match=r"no wire form|None is never sent"):
+        messages._body_of(make_dataclass("Wider", [field]))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"bits": [2] * 2049},
+        {"bits": [2, 2049]},
+        {"power": [1, float("nan")]},
+        {"notes": ["x" * 501]},
+        {"notes": ["x"] * 9},
+        {"slots": [[]] * 9},
+        {"slots": [PLAN.as_dict()["slots"][0] * 9]},
+        {"slots": [[{"relay": 0, "mode": "af", "power": [1, 1]}]]},
+        {"combining": "best"},
+        {"spread": 1},
+    ],
+)
+def test_a_plan_beyond_the_limits_is_none(change):
+    push = json.loads(encode(Push(plan=PlanBody.of(PLAN)), 0, 0))
+    assert decode(json.dumps(push).encode()) is not None
+    push["plan"] |= change
+    assert decode(json.dumps(push).encode()) is None
 
 
 def test_a_plan_that_does_not_match_its_id_is_refused():
