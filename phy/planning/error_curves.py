@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from coopradio.phy.constellation import HALF_SPACING, TOP_LEVELS
+from coopradio.phy.constellation import TOP_LEVELS
 from coopradio.phy.kernel import Reals
+from coopradio.phy.planning.eesm import effective_snr, uncoded_beta
 from coopradio.phy.single_carrier import mmse_sinr
 
 _GUMBEL_DEVIATION = np.pi / np.sqrt(6)
@@ -44,7 +45,7 @@ class FittedCurve:
     b = steepness/threshold and a = exp(steepness)·ln 2/ℓ. Unlike that form, it needs no cap.
 
     threshold  the SNR at which half of the frames arrive
-    pooling    β of `effective_snr`
+    pooling    EESM's β
     """
 
     bits: Any
@@ -92,28 +93,13 @@ class UncodedCurve:
     spread: bool = False
 
     def headroom(self, snr: Reals) -> Reals:
-        unit = HALF_SPACING[self.bits] ** -2
-        return effective_snr(snr, unit, self.spread) / unit
+        beta = uncoded_beta(self.bits)
+        return effective_snr(snr, beta, self.spread) / beta
 
     def log_arrival(self, headroom: Reals, doubt: ArrayLike = 0) -> Reals:
         top = TOP_LEVELS[self.bits, 0]
         axes = min(self.bits, 2) * self.frame_bits / self.bits
         return axes * np.log1p(-2 * top / (top + 1) * ndtr(-np.sqrt(2 * headroom)))
-
-
-def effective_snr(snr: Reals, pooling: ArrayLike, spread: bool) -> Reals:
-    """−β·ln mean exp(−γ/β) under OFDM, and the MMSE equaliser's SINR under SC-FDE.
-
-    A small β heeds only the weakest carrier, and a large one takes the mean.
-
-    >>> [effective_snr(np.array([1.0, 3.0]), beta, False).round(2).item() for beta in (1e-3, 1e3)]
-    [1.0, 2.0]
-    """
-    if spread:
-        return mmse_sinr(snr)
-    least = snr.min(axis=-1)
-    exponent = np.maximum((least[..., None] - snr) / np.asarray(pooling)[..., None], -50)
-    return least - pooling * np.log(np.exp(exponent).sum(axis=-1) / snr.shape[-1])
 
 
 def basic_layer_snr(snr: Reals, split: Reals, bits: int, spread: bool) -> Reals:
@@ -124,7 +110,7 @@ def basic_layer_snr(snr: Reals, split: Reals, bits: int, spread: bool) -> Reals:
     decisions do better than that, and see the other layer as Gaussian noise (eq. 60).
     """
     if spread:
-        snr = effective_snr(snr, 0, spread)[..., None]
+        snr = mmse_sinr(snr)[..., None]
     if bits == 1:
         return snr * (1 - split)
     own, other = np.sqrt(snr * (1 - split)), np.sqrt(snr * split)

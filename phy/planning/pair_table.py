@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import map_coordinates
 
 from coopradio.phy.coding import code_named
-from coopradio.phy.constellation import HALF_SPACING, MODULATIONS
+from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.framing import MAX_PAYLOAD_BYTES
 from coopradio.phy.kernel import Indices, Reals
-from coopradio.phy.single_carrier import mmse_sinr
+from coopradio.phy.planning.eesm import effective_snr, uncoded_beta
 
 FORMAT_VERSION = 1
 MAX_TABLE_BYTES = 2**24
@@ -75,15 +75,8 @@ class PairTable:
 
 
 def equalised_snr(snr: Reals, bits: Indices, spread: bool) -> Reals:
-    """The SNR (..., m) of a flat link that errs as often as these carriers (..., carriers).
-
-    Under SC-FDE it is the MMSE equaliser's SINR. Under OFDM it has the same Chernoff bound.
-    """
-    if spread:
-        return mmse_sinr(snr)[..., None] * np.ones(len(bits))
-    spacing, least = HALF_SPACING[bits] ** 2, snr.min(axis=-1, keepdims=True)
-    excess = spacing[:, None] * (snr - least)[..., None, :]
-    return least - np.log(np.mean(np.exp(-excess), axis=-1)) / spacing
+    """The effective SNR (..., m) of these carriers (..., carriers) in each uncoded modulation."""
+    return effective_snr(snr[..., None, :], uncoded_beta(bits), spread) * np.ones(len(bits))
 
 
 def decibels(snr: ArrayLike) -> Reals:

@@ -9,11 +9,11 @@ from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.curve_table import SHIPPED, fitted_curve
+from coopradio.phy.planning.eesm import effective_snr
 from coopradio.phy.planning.error_curves import (
     FittedCurve,
     UncodedCurve,
     basic_layer_snr,
-    effective_snr,
 )
 from coopradio.sim.curve_fitting import fit, frames_arrive
 
