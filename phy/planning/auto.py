@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from operator import itemgetter
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
@@ -12,11 +11,12 @@ from coopradio.phy.constellation import MODULATIONS
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.network import Network
 from coopradio.phy.plan import Plan
-from coopradio.phy.planning.forecast import Forecast, Scored
+from coopradio.phy.planning.forecast import Forecast
 from coopradio.phy.planning.hindsight import corrections_db
+from coopradio.phy.planning.link_adaptation import Best, best_mcs
 from coopradio.phy.planning.outlook import Outlook, outlook
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
-from coopradio.phy.planning.schemes import SCHEMES, Choice, Rate, Scheme
+from coopradio.phy.planning.schemes import SCHEMES, Choice, Mcs, Scheme
 
 if TYPE_CHECKING:
     Code = str
@@ -74,7 +74,7 @@ class Auto(Planner):
         corrections = corrections_db(forecast, state, self.margin_db) if self.learn else {}
         gains = {s: 10 ** ((corrections.get(s, 0) - self.margin_db) / 10) for s in self.schemes}
         judge = _Judge(forecast, outlook(state), gains)
-        goodput, choice = max(map(judge.best, _shortlist(state)), key=itemgetter(0))
+        goodput, choice = judge.best(*_shortlist(state))
         # Uncoded, a frame that the relay got wrong is still mostly right, and worth having.
         wary = choice.first.code == "none"
         plan = choice.plan(network, "df", "weighted") if wary else choice.plan(network)
@@ -91,8 +91,8 @@ class Auto(Planner):
         return plan
 
     def _forecast(self, network: Network) -> Forecast:
-        rates = (Rate(code, MODULATIONS[each]) for code in self.codes for each in self.modulations)
-        return _forecast(network, tuple(dict.fromkeys(rates)), self.curves)
+        mcs_set = (Mcs(code, MODULATIONS[each]) for code in self.codes for each in self.modulations)
+        return _forecast(network, tuple(dict.fromkeys(mcs_set)), self.curves)
 
 
 _forecast = lru_cache(maxsize=16)(Forecast)
@@ -133,16 +133,18 @@ class _Judge:
     outlook: Outlook
     gains: dict[Scheme, float]
 
-    def best(self, relay: int | None) -> Scored:
-        """The best choice by way of one relay, or of none."""
-        forecast = self.forecast
-        scored = [
-            forecast.best(scheme, forecast.hops(self.outlook, relay, gain), relay or 0)
+    def best(self, *relays: int | None) -> Best:
+        """The best choice by way of any one of these relays. None is the direct link."""
+        forecast, mcs = self.forecast, self.forecast.mcs_set[0]
+        return best_mcs(
+            predicted
+            for relay in relays
             for scheme, gain in self.gains.items()
             if (scheme == "direct") == (relay is None)
-        ]
-        nothing = 0.0, Choice("direct", forecast.rates[0], forecast.rates[0])
-        return max(scored, key=itemgetter(0), default=nothing)
+            for predicted in forecast.goodputs(
+                scheme, forecast.hops(self.outlook, relay, gain), relay or 0
+            )
+        ) or Best(0.0, Choice("direct", mcs, mcs))
 
     def worth_sounding(self, relay: int, plan: Plan, goodput: float) -> bool:
         """Whether what an idle relay might have added by now outweighs the airtime of asking it.

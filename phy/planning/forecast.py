@@ -1,6 +1,6 @@
-"""The goodput that every scheme and rate is expected to reach, with all airtime charged."""
+"""The goodput that every scheme and MCS is expected to reach, with all airtime charged."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,9 @@ from coopradio.phy.plan import Plan
 from coopradio.phy.planning import schemes
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import FittedCurve, stacked
+from coopradio.phy.planning.link_adaptation import Candidates, Predicted
 from coopradio.phy.planning.outlook import Outlook
-from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, Scheme
+from coopradio.phy.planning.schemes import Choice, Hop, Hops, Mcs, Scheme
 
 # The burst's head, measured through our receiver. tests/phy/planning/test_auto.py holds it to that.
 HEAD_CURVES = {
@@ -23,22 +24,19 @@ HEAD_CURVES = {
 
 _SPLITS = np.array([0.02, 0.04, 0.07, 0.1, 0.13, 0.16, 0.2, 0.25, 0.32, 0.4, 0.5])
 
-Scored = tuple[float, Choice]
-"""A choice, after its goodput in payloads a sample."""
-
 
 class Forecast:
-    """The rates that one network may use, each with its error curve and its airtime."""
+    """The MCSs that one network may use, each with its error curve and its airtime."""
 
-    def __init__(self, network: Network, rates: Sequence[Rate], curves: str | None) -> None:
-        self._network, self.rates = network, list(rates)
+    def __init__(self, network: Network, mcs_set: Sequence[Mcs], curves: str | None) -> None:
+        self._network, self.mcs_set = network, tuple(mcs_set)
         length, spread = network.payload_bytes, network.grid.spread
-        self._curves = stacked([fitted_curve(*rate, length, spread, curves) for rate in rates])
-        # A frame's airtime is a part for the source's rate plus a part for the relay's.
-        self._source = np.array([self._airtime(Choice("direct", rate, rate)) for rate in rates])
-        both = np.array([self._airtime(Choice("df", rate, rate)) for rate in rates])
+        self._curves = stacked([fitted_curve(*mcs, length, spread, curves) for mcs in mcs_set])
+        # A frame's airtime is a part for the source's MCS plus a part for the relay's.
+        self._source = np.array([self._airtime(Choice("direct", mcs, mcs)) for mcs in mcs_set])
+        both = np.array([self._airtime(Choice("df", mcs, mcs)) for mcs in mcs_set])
         self._relay = both - np.where(np.isfinite(both), self._source, 0)
-        self._same_code = np.array([[a.code == b.code for b in rates] for a in rates])
+        self._same_code = np.array([[a.code == b.code for b in mcs_set] for a in mcs_set])
 
     def _airtime(self, choice: Choice) -> float:
         return self.samples(choice.plan(self._network))
@@ -51,7 +49,7 @@ class Forecast:
     @cached_property
     def sounding_samples(self) -> float:
         """What a `sounding` adds to a frame."""
-        fastest = self.rates[self._source.argmin()]
+        fastest = self.mcs_set[self._source.argmin()]
         plan = Choice("direct", fastest, fastest).plan(self._network)
         return self.samples(plan.sounding(0)) - self.samples(plan)
 
@@ -74,40 +72,31 @@ class Forecast:
 
     def delivered(self, choice: Choice, hops: Hops) -> Reals:
         """The payloads that one burst is expected to deliver."""
-        first, second = (self._curves[self.rates.index(r)] for r in (choice.first, choice.second))
+        first, second = (self._curves[self.mcs_set.index(r)] for r in (choice.first, choice.second))
         return choice.delivered(first, second, hops)
 
-    def best(self, scheme: Scheme, hops: Hops, relay: int = 0) -> Scored:
-        """A scheme's best settings. Tables have the source's rate down and the relay's across."""
+    def goodputs(self, scheme: Scheme, hops: Hops, relay: int = 0) -> Iterator[Predicted]:
+        """A scheme's candidates, with the payloads a sample that each is expected to deliver."""
         curves, samples = self._curves, self._source[:, None] + self._relay
+        alike = Candidates(scheme, self.mcs_set, None, relay)
+        pairs = Candidates(scheme, self.mcs_set, self.mcs_set, relay)
         match scheme:
             case "direct":
-                table = np.diag(schemes.arrival(curves, hops.sd) / self._source)
+                yield alike, schemes.arrival(curves, hops.sd) / self._source
             case "af":
-                table = np.diag(schemes.amplified(curves, hops)) / samples
+                yield alike, schemes.amplified(curves, hops) / samples.diagonal()
             case "multi-hop":
-                table = schemes.multi_hop(curves[:, None], curves, hops) / samples
+                yield pairs, schemes.multi_hop(curves[:, None], curves, hops) / samples
             case "df":
-                table = schemes.decoded(curves[:, None], curves, hops) * self._same_code / samples
+                delivered = schemes.decoded(curves[:, None], curves, hops) * self._same_code
+                yield pairs, delivered / samples
             case "superposition":
-                return self._best_layers(hops, relay)
-        first, second = np.unravel_index(table.argmax(), table.shape)
-        choice = Choice(scheme, self.rates[first], self.rates[second], relay)
-        return float(table[first, second]), choice
-
-    def _best_layers(self, hops: Hops, relay: int) -> Scored:
-        best = 0.0, Choice("direct", self.rates[0], self.rates[0])
-        relayed = schemes.relayed_layer(self._curves, hops)
-        for bits in (1, 2):
-            rows = np.flatnonzero(self._curves.bits == bits)
-            if not len(rows):
-                continue
-            shares = schemes.log_layer_share(self._curves[rows, None], hops, bits, _SPLITS)
-            table = 2 * np.exp(shares.max(axis=1))[:, None] * relayed
-            table /= self._source[rows, None] + self._relay
-            row, second = np.unravel_index(table.argmax(), table.shape)
-            if table[row, second] > best[0]:
-                first, split = self.rates[rows[row]], float(_SPLITS[shares[row].argmax()])
-                choice = Choice("superposition", first, self.rates[second], relay, split)
-                best = float(table[row, second]), choice
-        return best
+                relayed = schemes.relayed_layer(curves, hops)
+                for bits in (1, 2):
+                    if len(rows := np.flatnonzero(curves.bits == bits)):
+                        shares = schemes.log_layer_share(curves[rows, None], hops, bits, _SPLITS)
+                        first = tuple(self.mcs_set[row] for row in rows)
+                        splits = tuple(_SPLITS[shares.argmax(axis=1)].tolist())
+                        delivered = 2 * np.exp(shares.max(axis=1))[:, None] * relayed
+                        layered = Candidates(scheme, first, self.mcs_set, relay, splits)
+                        yield layered, delivered / samples[rows]

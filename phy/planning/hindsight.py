@@ -48,7 +48,7 @@ def _odds(
 ) -> tuple[int, Reals] | None:
     """A plan's scheme, and ln P(arrival) and ln P(loss) of one payload under each correction."""
     choice = Choice.of(plan)
-    if not {choice.first, choice.second} <= set(forecast.rates):
+    if not {choice.first, choice.second} <= set(forecast.mcs_set):
         return None
     gain = 10 ** ((_CORRECTIONS_DB[:, None] - margin_db) / 10)
     relay = None if choice.scheme == "direct" else choice.relay

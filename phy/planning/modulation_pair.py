@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,8 +13,10 @@ from coopradio.phy.kernel import Indices, Reals
 from coopradio.phy.link.network import Network
 from coopradio.phy.link.timetable import timetable
 from coopradio.phy.plan import Forwarding, Plan
-from coopradio.phy.planning.pair_table import PairTable, decibels, read_table
+from coopradio.phy.planning.link_adaptation import Candidates, best_mcs
+from coopradio.phy.planning.pair_table import decibels, read_table
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
+from coopradio.phy.planning.schemes import Choice, Mcs
 
 _HOPELESS = "the links are too weak for any modulation in the table, so the most robust was used"
 _UNCODED = "the table of pairs is for uncoded packets, and `coopradio tabulate` makes a bolder one"
@@ -69,22 +70,25 @@ class ModulationPair(Planner):
                 return [decibels([snr.mean()]) for snr in links]
             return [table.equivalent_db(snr, network.grid.spread) for snr in links]
 
-        # Each route's plans, their rates, the shares that arrive, and its weakest link.
-        routes = []
+        # Each route's candidates, the shares of their packets that arrive, and its weakest link.
+        routes, mcs_set = [], tuple(Mcs(network.fallback.code, n) for n in table.bits.tolist())
         if relay is not None:
             links = look(state.sd * source, sr[relay], rd[relay])
-            options = _options(network, table, self.airtime, source, relay)
-            routes.append((*options, table.arrives_relayed(*links), min(links[1][0], links[2][0])))
+            pairs = Candidates("df", mcs_set, mcs_set, relay)
+            routes.append((pairs, table.arrives_relayed(*links), min(links[1][0], links[2][0])))
         if state.sd.any() and not (routes and self.route == "relayed"):
             [link] = look(state.sd * alone)
-            options = _options(network, table, self.airtime, alone, None)
-            routes.append((*options, table.arrives_directly(link), link[0]))
-        if not routes:
+            routes.append((Candidates("direct", mcs_set), table.arrives_directly(link), link[0]))
+        best = best_mcs(
+            (candidates, _rates(network, candidates, self.airtime) * arrives.ravel())
+            for candidates, arrives, _ in routes
+        )
+        if best is None:
             return None
-        throughput = np.concatenate([rates * arrives.ravel() for _, rates, arrives, _ in routes])
-        if not throughput.any():
-            return replace(max(routes, key=lambda route: route[-1])[0][0], notes=(_HOPELESS,))
-        return [plan for plans, *_ in routes for plan in plans][np.argmax(throughput)]
+        choice, note = best.choice, None if table.code == network.fallback.code else _UNCODED
+        if not best.goodput:
+            choice, note = max(routes, key=lambda route: route[-1])[0][0], _HOPELESS
+        return _plan(network, choice, alone if choice.scheme == "direct" else source, note)
 
 
 def max_min_relay(sr: Reals, rd: Reals) -> Indices:
@@ -128,18 +132,20 @@ def _needed_db(payload_bytes: int) -> float:
     return float(decibels(required_snr(2, 2 / frame_bits(payload_bytes))))
 
 
+@lru_cache(maxsize=256)
+def _plan(network: Network, choice: Choice, power: float = 1, note: str | None = None) -> Plan:
+    second = None if choice.scheme == "direct" else choice.second.bits
+    plan = pair_plan(network, choice.first.bits, second, power, choice.relay)
+    return replace(plan, notes=(note,)) if note else plan
+
+
 @lru_cache(maxsize=64)
-def _options(
-    network: Network, table: PairTable, airtime: str, power: float, relay: int | None
-) -> tuple[list[Plan], Reals]:
-    """One route's plans in the table's order, and numbers in proportion to their rates."""
-    bits = table.bits.tolist()
-    notes = () if table.code == network.fallback.code else (_UNCODED,)
-    plans = [
-        replace(pair_plan(network, first, second, power, relay), notes=notes)
-        for first, second in product(bits, [None] if relay is None else bits)
-    ]
+def _rates(network: Network, candidates: Candidates, airtime: str) -> Reals:
+    """Numbers in proportion to the candidates' rates."""
     if airtime == "payload":
-        return plans, table.bits * 1.0 if relay is None else pair_rates(table.bits).ravel()
-    samples = [timetable(network, plan, network.payload_bytes).period_samples for plan in plans]
-    return plans, 1 / np.array(samples)
+        bits = np.array([mcs.bits for mcs in candidates.first])
+        return pair_rates(bits).ravel() if candidates.second else bits * 1.0
+    tables = (
+        timetable(network, _plan(network, each), network.payload_bytes) for each in candidates
+    )
+    return 1 / np.array([table.period_samples for table in tables])

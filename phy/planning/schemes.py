@@ -1,7 +1,7 @@
 """Five ways to use one relay: the payloads that each is expected to deliver, and its plan.
 
 `first` is the error curve of what the source sends, and `second` of what the relay sends. Curves
-and links broadcast, so one call weighs many rates or many channels.
+and links broadcast, so one call weighs many MCSs or many channels.
 """
 
 from dataclasses import dataclass
@@ -38,7 +38,9 @@ class Hops(NamedTuple):
     rd: Hop
 
 
-class Rate(NamedTuple):
+class Mcs(NamedTuple):
+    """A modulation and coding scheme: a code's name, and the bits on each subcarrier."""
+
     code: str
     bits: int
 
@@ -137,11 +139,11 @@ def best_split(first: ErrorCurve, hops: Hops, bits: int) -> Reals:
 
 @dataclass(frozen=True)
 class Choice:
-    """A scheme with its settings. `second` is `first` where the relay has no rate of its own."""
+    """A scheme with its settings. `second` is `first` where the relay has no MCS of its own."""
 
     scheme: Scheme
-    first: Rate
-    second: Rate
+    first: Mcs
+    second: Mcs
     relay: int = 0
     split: float | None = None
 
@@ -152,12 +154,12 @@ class Choice:
         if self.scheme != "df":
             mode = "af" if self.scheme == "af" else "df-crc"
             combining = "relayed" if self.scheme == "multi-hop" else "mrc"
-        own_rate = self.second != self.first or self.split is not None
+        own_mcs = self.second != self.first or self.split is not None
         forwarding = Forwarding(
             self.relay,
             mode,
             relay_power * ones,
-            bits=(self.second.bits * ones).astype(np.uint8) if own_rate else None,
+            bits=(self.second.bits * ones).astype(np.uint8) if own_mcs else None,
             code=None if self.second.code == self.first.code else self.second.code,
         )
         return Plan(
@@ -173,7 +175,7 @@ class Choice:
     @classmethod
     def of(cls, plan: Plan) -> "Choice":
         """Undo `plan`. Slots that only sound a relay are ignored."""
-        first = Rate(plan.code, int(plan.bits.max()))
+        first = Mcs(plan.code, int(plan.bits.max()))
         used = [each for _, each in plan.forwardings() if each.power.any()]
         if not used:
             return cls("direct", first, first)
@@ -184,10 +186,10 @@ class Choice:
             scheme = "superposition"
         elif plan.combining == "relayed":
             scheme = "multi-hop"
-        return cls(scheme, first, Rate(relay.code or plan.code, bits), relay.relay, plan.split)
+        return cls(scheme, first, Mcs(relay.code or plan.code, bits), relay.relay, plan.split)
 
     def delivered(self, first: ErrorCurve, second: ErrorCurve, hops: Hops) -> Reals:
-        """The payloads that one burst is expected to deliver, given the two rates' curves."""
+        """The payloads that one burst is expected to deliver, given the two MCSs' curves."""
         match self.scheme:
             case "direct":
                 return arrival(first, hops.sd)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -15,8 +14,9 @@ from coopradio.phy.plan import Plan
 from coopradio.phy.planning import schemes
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import ErrorCurve, UncodedCurve
+from coopradio.phy.planning.link_adaptation import Candidates, best_mcs
 from coopradio.phy.planning.planner import ChannelState, Planner, check_range
-from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, Scheme
+from coopradio.phy.planning.schemes import Choice, Hop, Hops, Mcs, Scheme
 
 AMC_BITS = (1, 2, 4)
 LAYER_BITS = {"2/4": 1, "4/16": 2}
@@ -111,7 +111,7 @@ class Superposition(Planner):
     ) -> bool:
         if choice is None or choice.split is None:
             return False
-        first, second = (self._curve(rate.bits, network) for rate in (choice.first, choice.second))
+        first, second = (self._curve(mcs.bits, network) for mcs in (choice.first, choice.second))
         hops = _hops(state, choice.relay, network)
         direct = schemes.arrival(first, Hop(hops.sd.snr * (1 - choice.split)))
         return bool(choice.delivered(first, second, hops) * direct / (1 + direct) >= _NEGLIGIBLE)
@@ -123,14 +123,18 @@ class Superposition(Planner):
         cases = [(_ALL[:1], 0, _hops(state, None, network))] if state.sd.any() else []
         usable = np.flatnonzero(state.sr.any(axis=1) & state.rd.any(axis=1)).tolist()
         cases += [(_ALL[1:], relay, _hops(state, relay, network)) for relay in usable]
-        scored = [
-            (float(throughput(each, curves[each.first.bits], curves[each.second.bits], hops)), each)
+
+        def predict(choice: Choice, hops: Hops) -> Reals:
+            return throughput(choice, curves[choice.first.bits], curves[choice.second.bits], hops)
+
+        best = best_mcs(
+            (candidates, [predict(choice, hops) for choice in candidates])
             for possible, relay, hops in cases
             for scheme in wanted
             if scheme in possible
-            for each in self._choices(scheme, relay, hops, curves, network)
-        ]
-        return max(scored, key=lambda pair: pair[0], default=(0.0, None))[1]
+            for candidates in self._candidates(scheme, relay, hops, curves, network)
+        )
+        return best.choice if best else None
 
     def _curve(self, bits: int, network: Network) -> ErrorCurve:
         code, length, spread = network.fallback.code, network.payload_bytes, network.grid.spread
@@ -138,35 +142,37 @@ class Superposition(Planner):
             return UncodedCurve(bits, frame_bits(length), spread)
         return fitted_curve(code, bits, length, spread, self.curves)
 
-    def _choices(
+    def _candidates(
         self,
         scheme: Scheme,
         relay: int,
         hops: Hops,
         curves: dict[int, ErrorCurve],
         network: Network,
-    ) -> Iterator[Choice]:
+    ) -> Iterator[Candidates]:
         code = network.fallback.code
-        first, second = (self._rates(hop, curves, network) for hop in (hops.sr, hops.rd))
+        first, second = (self._allowed(hop, curves, network) for hop in (hops.sr, hops.rd))
         if scheme == "direct":
-            yield from (Choice(scheme, rate, rate) for rate in first)
+            yield Candidates(scheme, first)
         elif scheme != "superposition":
-            yield from (Choice(scheme, *rates, relay) for rates in product(first, second))
+            yield Candidates(scheme, first, second, relay)
         else:
             for name, bits in LAYER_BITS.items():
                 if self.hierarchy in ("best", name):
                     split = self.split
                     if split == "optimal":
                         split = float(schemes.best_split(curves[bits], hops, bits))
-                    yield from (Choice(scheme, Rate(code, bits), to, relay, split) for to in second)
+                    yield Candidates(scheme, (Mcs(code, bits),), second, relay, (split,))
 
-    def _rates(self, hop: Hop, curves: dict[int, ErrorCurve], network: Network) -> list[Rate]:
+    def _allowed(
+        self, hop: Hop, curves: dict[int, ErrorCurve], network: Network
+    ) -> tuple[Mcs, ...]:
         code = network.fallback.code
         if self.amc == "throughput":
-            return [Rate(code, bits) for bits in AMC_BITS]
+            return tuple(Mcs(code, bits) for bits in AMC_BITS)
         met = [
             bits
             for bits, snr in amc_table(code, network.payload_bytes, self.curves).items()
             if curves[bits].headroom(hop.snr) >= curves[bits].headroom(np.array([snr]))
         ]
-        return [Rate(code, max(met, default=AMC_BITS[0]))]
+        return (Mcs(code, max(met, default=AMC_BITS[0])),)

@@ -13,7 +13,7 @@ from coopradio.phy.kernel import Reals
 from coopradio.phy.plan import Plan
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import FittedCurve, basic_layer_snr
-from coopradio.phy.planning.schemes import Rate
+from coopradio.phy.planning.schemes import Mcs
 from coopradio.phy.planning.superposition import amc_table
 from coopradio.sim import drawing
 from coopradio.sim.curve_fitting import CARRIERS, frames_arrive
@@ -24,7 +24,7 @@ CODE = "ldpc-1/2"
 NAMES = {1: "BPSK", 2: "QPSK", 4: "16-QAM"}
 SPLITS = (0.2, 0.25, 0.3)
 
-_BYTES = payload_bytes(Rate(CODE, 1))
+_BYTES = payload_bytes(Mcs(CODE, 1))
 _STEP_DB = 0.06
 
 Row = dict[str, Any]
@@ -155,5 +155,5 @@ def _amc_rows() -> list[Row]:
     return [
         {"code": code, "modulation": NAMES[bits], "from_snr_db": round(10 * np.log10(snr), 2)}
         for code in ("none", "ldpc-2/5", CODE)
-        for bits, snr in amc_table(code, payload_bytes(Rate(code, 1))).items()
+        for bits, snr in amc_table(code, payload_bytes(Mcs(code, 1))).items()
     ]

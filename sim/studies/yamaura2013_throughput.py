@@ -16,7 +16,7 @@ from coopradio.phy.kernel import Reals
 from coopradio.phy.planning import ChannelState, Network, Plan, Planner, schemes
 from coopradio.phy.planning.curve_table import fitted_curve
 from coopradio.phy.planning.error_curves import ErrorCurve, FittedCurve, UncodedCurve
-from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, Scheme
+from coopradio.phy.planning.schemes import Choice, Hop, Hops, Mcs, Scheme
 from coopradio.phy.planning.superposition import AMC_BITS, rate_bits, throughput
 from coopradio.scenario import load
 from coopradio.sim.experiment import Experiment, Stop
@@ -31,7 +31,7 @@ _A, _B, _DIVISORS = 3.11e12, 47.9, {1: 1, 2: 2, 4: 7.2}
 _CONSTANT_SPLITS = {1: 0.5, 2: 0.2}  # plain QPSK and plain 16-QAM
 
 
-def payload_bytes(source: Rate) -> int:
+def payload_bytes(source: Mcs) -> int:
     """The payload that, with its CRC, fills the paper's frame or comes nearest to it."""
     if source.code == "none":
         return -(-UNCODED_SYMBOLS * source.bits // 8) - CRC_BYTES
@@ -76,12 +76,12 @@ class Contender:
     def _options(self, hops: Hops) -> list[tuple[Reals, Choice, Reals | None]]:
         options: list[tuple[Reals, Choice, Reals | None]] = []
         for code, bits in product(self.codes, [self.layer_bits] if self.layer_bits else AMC_BITS):
-            source = Rate(code, bits)
+            source = Mcs(code, bits)
             first = self._curve(source, bits)
             split = self._split(first, hops) if self.layer_bits else None
             share = 0 if split is None else schemes.log_layer_share(first, hops, bits, split)
             for relay_bits in [bits] if self.scheme == "direct" else AMC_BITS:
-                choice = Choice(self.scheme, source, Rate(code, relay_bits))
+                choice = Choice(self.scheme, source, Mcs(code, relay_bits))
                 second = self._curve(source, relay_bits)
                 if split is None:
                     value = throughput(choice, first, second, hops)
@@ -90,7 +90,7 @@ class Contender:
                 options.append((value, choice, split))
         return options
 
-    def _curve(self, source: Rate, bits: int) -> ErrorCurve:
+    def _curve(self, source: Mcs, bits: int) -> ErrorCurve:
         if source.code == "none":
             return UncodedCurve(bits, UNCODED_SYMBOLS * source.bits)
         if self.papers_fit:
@@ -118,7 +118,7 @@ class Chosen(Planner):
     split: float | None = None
 
     def plan(self, state: ChannelState, network: Network) -> Plan:
-        rates = [Rate(network.fallback.code, bits) for bits in (self.bits, self.relay_bits)]
+        rates = [Mcs(network.fallback.code, bits) for bits in (self.bits, self.relay_bits)]
         return Choice(self.scheme, rates[0], rates[1], 0, self.split).plan(network, "df")
 
 

@@ -11,8 +11,9 @@ from coopradio.phy.planning import ChannelState, Decision
 from coopradio.phy.planning.adaptation import Adaptation
 from coopradio.phy.planning.auto import Auto
 from coopradio.phy.planning.forecast import HEAD_CURVES, Forecast
+from coopradio.phy.planning.link_adaptation import best_mcs
 from coopradio.phy.planning.outlook import Outlook, outlook
-from coopradio.phy.planning.schemes import SCHEMES, Choice, Rate
+from coopradio.phy.planning.schemes import SCHEMES, Choice, Mcs
 
 NET = network()
 
@@ -47,10 +48,10 @@ def test_the_scheme_follows_the_links(snr_db, scheme):
 
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_forecast_charges_the_timetables_airtime(scheme):
-    rates = [Rate(code, bits) for code in ("none", "conv-k7-1/2") for bits in (1, 2, 4)]
+    rates = [Mcs(code, bits) for code in ("none", "conv-k7-1/2") for bits in (1, 2, 4)]
     forecast = Forecast(NET, rates, None)
     hops = forecast.hops(Outlook.of(flat(7, 14, 21), 0), 0, 1)
-    goodput, choice = forecast.best(scheme, hops)
+    goodput, choice = best_mcs(forecast.goodputs(scheme, hops))
     plan = choice.plan(NET)
     samples = timetable(NET, plan, 500).samples + NET.guard_samples
     assert Choice.of(plan) == choice

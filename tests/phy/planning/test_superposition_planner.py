@@ -9,7 +9,7 @@ from coopradio.phy.planning import ChannelState
 from coopradio.phy.planning.adaptation import checked_plan
 from coopradio.phy.planning.auto import Auto
 from coopradio.phy.planning.error_curves import UncodedCurve
-from coopradio.phy.planning.schemes import Choice, Hop, Hops, Rate, best_split
+from coopradio.phy.planning.schemes import Choice, Hop, Hops, Mcs, best_split
 from coopradio.phy.planning.superposition import Superposition, throughput
 from coopradio.scenario import load
 
@@ -34,7 +34,7 @@ def chosen(state, net=None, **keys):
     [(1, 0.25, (10, 15, 19), 1.53196), (2, 0.1, (11, 22, 19), 2.11427)],
 )
 def test_the_known_throughputs(bits, split, snr_db, expected):
-    choice = Choice("superposition", Rate("none", bits), Rate("none", 4), 0, split)
+    choice = Choice("superposition", Mcs("none", bits), Mcs("none", 4), 0, split)
     curves = (UncodedCurve(each, 500 * bits) for each in (bits, 4))
     assert throughput(choice, *curves, hops(*snr_db)) == pytest.approx(expected, abs=1e-5)
 
