@@ -1,6 +1,7 @@
 """The burst header: its fields, and their bits with a CRC-16."""
 
 import struct
+from binascii import crc_hqx
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import starmap
@@ -18,7 +19,10 @@ MAX_PARTNER = 511
 MAX_SYMBOLS = 2**14 - 1
 
 _WIDTHS = (8, 4, 4, 16, 2, 15, 14, 24, 7, 4, 1, 10)  # of Header's fields, in bits
-_VERSION_BITS, _CRC_BITS = 3, 16
+_VERSION_BITS = 3
+_BODY_BITS = _VERSION_BITS + sum(_WIDTHS)
+_CRC_START = 0xFFFF  # which makes `crc_hqx` CRC-16/CCITT-FALSE
+_BODY, _WHOLE = (struct.Struct(f"{bits // 8}s") for bits in (_BODY_BITS, HEADER_BITS))
 
 
 class Header(NamedTuple):
@@ -92,37 +96,39 @@ def pack(headers: Sequence[Header]) -> Bits:
     bits, fit = _pack(fields, VERSION)
     if not fit:
         raise ValueError(f"A value does not fit its field in {headers}")
-    return bits
+    bodies = _BODY.iter_unpack(np.packbits(bits).tobytes())
+    sealed = b"".join([body + crc_hqx(body, _CRC_START).to_bytes(2) for (body,) in bodies])
+    return np.unpackbits(np.frombuffer(sealed, np.uint8)).reshape(-1, HEADER_BITS)
 
 
 def unpack(bits: Bits) -> list[Header | None]:
     """None for each whose CRC fails, or whose version is not ours."""
-    fields, good = _unpack(bits, VERSION)
-    headers = zip(from_records(fields.tobytes()), good.tolist(), strict=True)
-    return [header if ok else None for header, ok in headers]
+    fields, ours = _unpack(bits, VERSION)
+    sealed = _WHOLE.iter_unpack(np.packbits(bits).tobytes())
+    headers = zip(from_records(fields.tobytes()), ours.tolist(), sealed, strict=True)
+    return [each if ok and not crc_hqx(data, _CRC_START) else None for each, ok, (data,) in headers]
 
 
 @kernel
 def _pack(fields: NDArray[np.uint32], version: int) -> tuple[Bits, bool]:
-    bits, spilt = np.empty((len(fields), HEADER_BITS), np.uint8), 0
+    bits, spilt = np.empty((len(fields), _BODY_BITS), np.uint8), 0
     for n in range(len(fields)):
         place = _write(bits[n], 0, version, _VERSION_BITS)
         for field in range(len(_WIDTHS)):
             place = _write(bits[n], place, int(fields[n, field]), _WIDTHS[field])
             spilt |= int(fields[n, field]) >> _WIDTHS[field]
-        _write(bits[n], place, _crc(bits[n, :place]), _CRC_BITS)
     return bits, spilt == 0
 
 
 @kernel
 def _unpack(bits: Bits, version: int) -> tuple[NDArray[np.uint32], NDArray[np.bool_]]:
-    fields, good = np.empty((len(bits), len(_WIDTHS)), np.uint32), np.empty(len(bits), np.bool_)
+    fields, ours = np.empty((len(bits), len(_WIDTHS)), np.uint32), np.empty(len(bits), np.bool_)
     for n in range(len(bits)):
-        good[n], place = _read(bits[n, :_VERSION_BITS]) == version and not _crc(bits[n]), 0
+        ours[n], place = _read(bits[n, :_VERSION_BITS]) == version, 0
         for field, width in enumerate(_WIDTHS):
             fields[n, field] = _read(bits[n, _VERSION_BITS + place :][:width])
             place += width
-    return fields, good
+    return fields, ours
 
 
 @inlined
@@ -138,12 +144,3 @@ def _read(bits: Bits) -> int:
     for n in range(len(bits)):
         value += value + bits[n]
     return value
-
-
-@inlined
-def _crc(bits: Bits) -> int:
-    """CRC-16/CCITT-FALSE: the polynomial 0x1021, from all ones."""
-    crc = 0xFFFF
-    for n in range(len(bits)):
-        crc = (crc << 1 ^ -(crc >> 15 ^ bits[n]) & 0x1021) & 0xFFFF
-    return crc

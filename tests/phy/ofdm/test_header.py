@@ -1,5 +1,3 @@
-from binascii import crc_hqx
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,13 +14,22 @@ GRIDS = [Grid(), Grid(preamble="long"), Grid(1024, 64, 768, 64)]
 headers = st.builds(Header, *(st.integers(0, 2**width - 1) for width in WIDTHS))
 
 
+def crc(data):
+    """CRC-16/CCITT-FALSE by long division."""
+    rest = (int.from_bytes(data) << 16) ^ (0xFFFF << 8 * len(data))
+    while rest >> 16:
+        rest ^= 0x11021 << rest.bit_length() - 17
+    return rest
+
+
 @given(headers)
-def test_the_bits_are_the_documented_fields_and_the_standard_librarys_crc(header):
+def test_the_bits_are_the_documented_fields_and_crc(header):
+    assert crc(b"123456789") == 0x29B1  # the catalogued check value
     text = "001" + "".join(
         f"{value:0{width}b}" for value, width in zip(header, WIDTHS, strict=True)
     )
     body = int(text, 2).to_bytes(14, "big")
-    assert np.packbits(pack([header])).tobytes() == body + crc_hqx(body, 0xFFFF).to_bytes(2, "big")
+    assert np.packbits(pack([header])).tobytes() == body + crc(body).to_bytes(2, "big")
 
 
 @given(headers, st.integers(0, HEADER_BITS - 1))
