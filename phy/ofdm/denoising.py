@@ -64,6 +64,7 @@ def bases(grid: Grid) -> Bases:
 
 
 def _slepian(grid: Grid, half_width: float, middle: float) -> NDArray[np.complex128]:
+    """As `scipy.signal.windows.dpss`, whose import would add 0.3 s and 25 MB to each process."""
     size = int(np.ptp(grid.bins)) + 1
     band = half_width / grid.fft_size
     count = min(int(2 * band * size) + 6, grid.used_carriers - 1)

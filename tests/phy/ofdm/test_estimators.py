@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from rig import gaussian, modulated, noisy, path
+from scipy.signal.windows import dpss
 
 from coopradio.phy import channel
 from coopradio.phy.ofdm.acquisition import acquire
@@ -158,3 +159,12 @@ def test_denoising_gains_what_the_delay_spread_allows(profile, least_gain_db):
         denoise(estimated, 0.01, bases(GRID), tables(GRID))
         errors.append(np.mean(abs(estimated - truth) ** 2))
     assert -10 * np.log10(np.mean(errors) / 0.01) > least_gain_db
+
+
+@pytest.mark.parametrize("grid", [GRID, Grid(256, 32, 200, 8)])
+def test_the_widest_basis_is_scipys_slepian_sequences(grid):
+    basis, size = bases(grid), np.ptp(grid.bins) + 1
+    ours = basis.rows[basis.edges[-2] :, : grid.used_carriers]
+    theirs = dpss(size, size * grid.cp_samples / grid.fft_size, len(ours))
+    orthonormal, _ = np.linalg.qr(theirs.T[grid.bins - grid.bins.min()])
+    np.testing.assert_allclose(abs(ours @ orthonormal), np.eye(len(ours)), atol=1e-5)
