@@ -17,33 +17,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, NullCache
+
+from coopradio.phy import _numba
 
 _CURE = "Set NUMBA_CACHE_DIR to choose a folder."
 _notes: list[str] = []
-
-
-class _KernelCache(FunctionCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        with suppress(AttributeError):
-            # By itself, numba looks only at a kernel's own file, and would run an old callee.
-            # The version is checked first, before any type that may be gone by now is unpickled.
-            self._cache_file._version = numba.__version__, _stamps(function.__module__)
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:  # a file was cut short, or is another user's
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except OSError as error:
-            _note(f"Compiled code cannot be kept in {self.cache_path}: {error.strerror}. {_CURE}")
 
 
 def kernel_cache(function: Callable[..., Any]) -> Any:
@@ -52,19 +30,27 @@ def kernel_cache(function: Callable[..., Any]) -> Any:
         # A user with no name and no HOME. numba would make a folder called "~" here.
         os.environ.setdefault("XDG_CACHE_HOME", str(folder))
     with suppress(RuntimeError):
-        return _KernelCache(function)
+        return _disk_cache(function)
     if not Path(inspect.getfile(function)).is_file():
-        return NullCache()
+        return _numba.NoCache()
     cause = "Neither coopradio's folder nor a home folder can be written to"
     if folder := private_folder():
         # The environment takes it to the processes that this one starts.
         numba.config.CACHE_DIR = os.environ["NUMBA_CACHE_DIR"] = str(folder / "numba")
         with suppress(RuntimeError):
-            kept = _KernelCache(function)
+            kept = _disk_cache(function)
             _note(f"{cause}, so compiled code is kept in {folder}. {_CURE}")
             return kept
     _note(f"{cause}, so each run compiles its code again. {_CURE}")
-    return NullCache()
+    return _numba.NoCache()
+
+
+def _disk_cache(function: Callable[..., Any]) -> _numba.DiskCache:
+    return _numba.DiskCache(function, _stamps(function.__module__), _note_unkept)
+
+
+def _note_unkept(folder: str, error: OSError) -> None:
+    _note(f"Compiled code cannot be kept in {folder}: {error.strerror}. {_CURE}")
 
 
 @cache

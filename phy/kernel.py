@@ -5,12 +5,11 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from coopradio.phy import caches
+from coopradio.phy import _numba, caches
 
 Bits = NDArray[np.uint8]
 """One bit to an element."""
@@ -41,15 +40,15 @@ def inlined(function: Function) -> Function:
 
 
 def _compiled(function: Function, inline: bool) -> Function:
-    compiler = numba.njit(
+    compiled = _numba.njit(
+        function,
+        caches.kernel_cache(function),
+        counts_references=not inline,
         nogil=True,
         fastmath=_FAST_MATH,
         error_model="numpy",
         forceinline=inline,
-        _nrt=not inline,
     )
-    compiled = compiler(function)
-    compiled._cache = caches.kernel_cache(function)
     return cast(Function, compiled)
 
 

@@ -17,9 +17,8 @@ from multiprocessing.connection import Connection
 from multiprocessing.util import is_exiting
 from typing import Any
 
-from numba.core.compiler_lock import global_compiler_lock
-
 from coopradio.phy import kernel
+from coopradio.phy._numba import compiler_lock
 from coopradio.phy.errors import JobError
 
 _starting = threading.Lock()
@@ -114,7 +113,7 @@ def _free_locks() -> None:
     """A forked child has one thread, so a lock that another held would never be released."""
     global _starting
     _starting = threading.Lock()
-    global_compiler_lock.release()
+    compiler_lock.release()
     if sys.version_info >= (3, 12):
         return
     # Each cached_property has one lock for all instances.
@@ -128,7 +127,7 @@ def _free_locks() -> None:
 
 # No fork copies a kernel that another thread has half compiled or loaded.
 os.register_at_fork(
-    before=global_compiler_lock.acquire,
-    after_in_parent=global_compiler_lock.release,
+    before=compiler_lock.acquire,
+    after_in_parent=compiler_lock.release,
     after_in_child=_free_locks,
 )

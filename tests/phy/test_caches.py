@@ -10,6 +10,7 @@ import numba
 import pytest
 
 from coopradio.phy import caches
+from coopradio.phy.kernel import kernel
 
 
 @pytest.fixture
@@ -29,9 +30,7 @@ def compiled_into(folder, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(folder))
     monkeypatch.setattr(caches, "_stamps", lambda module: 0)
-    compiled = numba.njit(doubled)
-    compiled._cache = caches.kernel_cache(doubled)
-    return compiled
+    return kernel(doubled)
 
 
 def test_with_nowhere_else_to_write_caches_go_to_a_private_folder(temporary, tmp_path):
@@ -77,7 +76,7 @@ def test_a_kernel_runs_with_no_cache_at_all(temporary, monkeypatch, capsys):
     def refuse(function):
         raise RuntimeError("no locator available")
 
-    monkeypatch.setattr(caches, "_KernelCache", refuse)
+    monkeypatch.setattr(caches, "_disk_cache", refuse)
     monkeypatch.setattr(caches, "private_folder", lambda: None)
     assert [compiled_into(temporary, monkeypatch)(n) for n in (1, 2)] == [2, 4]
     assert capsys.readouterr().err.count("each run compiles its code again") == 1

@@ -9,8 +9,8 @@ from functools import cache, cached_property
 from threading import Event, Thread
 
 import pytest
-from numba.core.compiler_lock import global_compiler_lock
 
+from coopradio.phy._numba import compiler_lock
 from coopradio.phy.errors import InputError
 from coopradio.scenario.world import World
 from coopradio.sim import Stop, drawing, sweep
@@ -61,7 +61,7 @@ def test_in_several_threads_at_once(model):
 def test_a_lock_that_another_thread_holds_does_not_hang_the_workers(held):
     wanted, taken = expected(), Event()
     assert isinstance(World._snrs, cached_property)
-    lock = global_compiler_lock if held == "numba" else getattr(World._snrs, "lock", None)
+    lock = compiler_lock if held == "numba" else getattr(World._snrs, "lock", None)
     if lock is None:
         pytest.skip("this Python's cached_property has no lock")
 
