@@ -1,11 +1,9 @@
 """What every coopradio block shares: its life cycle, and that no exception leaves it hanging."""
 
 import ctypes
-import sys
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from threading import Lock, get_ident
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from gnuradio import gr
 from numpy.typing import DTypeLike, NDArray
 
 from coopradio.blocks import failure
+from coopradio.blocks._gnuradio import BasicBlock
 from coopradio.blocks.node import Node
 from coopradio.blocks.wiring import Wiring
 from coopradio.control.affinity import share_core
@@ -29,24 +28,19 @@ TURN = Lock()
 core and waits to get it back, which costs several times the work itself."""
 
 _MESSAGES_A_TURN = 1024
-
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-    ("PyCapsule_GetPointer", ctypes.pythonapi)
+_OFTEN_CALLED = (
+    "add_item_tag",
+    "consume_each",
+    "delete_head_nowait",
+    "get_tags_in_window",
+    "message_port_pub",
+    "nitems_read",
+    "nitems_written",
+    "nmsgs",
 )
 
 
-def _view(capsule: Any, kind: np.dtype[Any], count: int, limit: int) -> NDArray[Any]:
-    """The start of one of the scheduler's buffers, as an array."""
-    layout = {
-        "data": (_address(capsule, None), False),
-        "typestr": kind.base.str,
-        "shape": (min(count, limit), *kind.shape),
-        "version": 3,
-    }
-    return np.asarray(SimpleNamespace(__array_interface__=layout))
-
-
-class Block(gr.basic_block):
+class Block(BasicBlock):
     """Subclasses write `handle`, and `begin` and `finish` if they hold a resource.
 
     bulk         False for a block that gives a few items now and then, and needs no large buffers
@@ -57,7 +51,6 @@ class Block(gr.basic_block):
     incidental   the flowgraph does not wait for it to end
     """
 
-    chunk_items = sys.maxsize
     quiet = False
     waits = True
     stopped = incidental = False
@@ -69,9 +62,9 @@ class Block(gr.basic_block):
         outputs: Sequence[DTypeLike] = (),
         bulk: bool = True,
     ) -> None:
-        super().__init__(name=type(self).__name__, in_sig=list(inputs), out_sig=list(outputs))
-        self._in_types = [np.dtype(kind) for kind in inputs]
-        self._out_types = [np.dtype(kind) for kind in outputs]
+        super().__init__(inputs, outputs)
+        for name in _OFTEN_CALLED:  # or GNU Radio would look each up anew, which triples its cost
+            setattr(self, name, getattr(self, name))
         self.node = node
         self.error: BaseException | None = None
         self.wiring = Wiring()
@@ -101,7 +94,7 @@ class Block(gr.basic_block):
 
     def messages_ended(self) -> None:
         """Every block that sends it messages has ended, and it has had them all."""
-        self.gateway.system_handler(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        self._set_done()
 
     def check(self) -> None:
         """Called now and then from another thread, even while the block is held up."""
@@ -115,12 +108,12 @@ class Block(gr.basic_block):
         if not self._handlers and port != "system":
             # GNU Radio would end the block with its first publisher, whatever it still held.
             self.listen("system", self._publisher_ended)
-        name, gateway = pmt.intern(port), self.gateway
+        name = pmt.intern(port)
 
         def take_all(message: Any) -> None:
             handler(message)
             for _ in range(_MESSAGES_A_TURN):
-                if (message := gateway.delete_head_nowait(name)) is None:
+                if (message := self.delete_head_nowait(name)) is None:
                     break
                 handler(message)
 
@@ -188,23 +181,13 @@ class Block(gr.basic_block):
         self._begun = True
         self.begin()
 
-    def handle_general_work(
-        self, room: int, available: Sequence[int], inputs: Sequence[Any], outputs: Sequence[Any]
-    ) -> int:
-        """GNU Radio's way in. Its own makes a new class for each buffer, which is slow."""
+    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
         if self._failed():
             return DONE
         self._settle()
-        limit = self.chunk_items
-        reading = [
-            _view(*port, limit) for port in zip(inputs, self._in_types, available, strict=False)
-        ]
-        writing = [
-            _view(*port, room, limit) for port in zip(outputs, self._out_types, strict=False)
-        ]
         with nullcontext() if self.waits else TURN:
-            result = self._guard(self.handle, reading, writing)
-        if self.node and reading:
+            result = self._guard(self.handle, inputs, outputs)
+        if self.node and inputs:
             self.node.calls += 1
         return DONE if result is None else result
 

@@ -25,7 +25,7 @@ class InputEnd:
     """
 
     def __init__(self, block: Block, port: int = 0) -> None:
-        wiring, self._gateway, self._port = block.wiring, block.gateway, port
+        wiring, self._block, self._port = block.wiring, block, port
         edges = wiring.into(block.alias(), stream=True)
         names = {edge.source for edge in edges if edge.port == str(port)}
         self.from_ours = all(isinstance(wiring.blocks.get(name), Block) for name in names)
@@ -43,7 +43,7 @@ class InputEnd:
 
     def reached(self, available: int) -> bool:
         """Whether every item has been read. Call it in `handle`, with the number on offer."""
-        state = self._gateway.nitems_read(self._port), not available and self.near
+        state = self._block.nitems_read(self._port), not available and self.near
         # What is on offer was counted before this call, so it takes two calls to be sure.
         if state != self._state or not state[1]:
             self._state, self._since = state, time.monotonic()

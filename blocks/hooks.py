@@ -78,7 +78,7 @@ def _whole_queues() -> Iterator[None]:
 
 
 def _forgetting(self: Any) -> None:
-    self._impl.disconnect_all()
+    self.to_basic_block().disconnect_all()
     connections(self).clear()
 
 

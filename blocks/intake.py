@@ -6,6 +6,7 @@ from typing import Any
 
 import pmt
 
+from coopradio.blocks.base import Block
 from coopradio.blocks.pdu import from_pdu
 from coopradio.control.sender import Sender
 from coopradio.phy.errors import JobError
@@ -25,15 +26,15 @@ class Intake:
              then gives one result however the threads ran
     """
 
-    def __init__(self, gateway: Any, sender: Sender) -> None:
-        self._gateway, self._sender, self._port = gateway, sender, pmt.intern("pdus")
-        gateway.message_port_register_in(self._port)
+    def __init__(self, block: Block, sender: Sender) -> None:
+        self._block, self._sender, self._port = block, sender, pmt.intern("pdus")
+        block.message_port_register_in(self._port)
         self._left, self._patient_until, self._pdu_bytes = inf, inf, 0
         self.patient = False
         self.offered = 0
 
     def __len__(self) -> int:
-        return int(min(self._gateway.nmsgs(self._port), self._left))
+        return int(min(self._block.nmsgs(self._port), self._left))
 
     def close(self) -> None:
         """Nothing that comes after this is sent."""
@@ -44,7 +45,7 @@ class Intake:
         sender, before, waiting = self._sender, self.offered, len(self)
         while waiting and sender.backlog < _AHEAD_PAYLOADS:
             waiting, self._left, self._patient_until = waiting - 1, self._left - 1, inf
-            self._offer(self._gateway.delete_head_nowait(self._port), more=waiting > 0)
+            self._offer(self._block.delete_head_nowait(self._port), more=waiting > 0)
         if not self._left:
             sender.end()
         elif not waiting and time.monotonic() > self._patient_until:
@@ -54,7 +55,7 @@ class Intake:
 
     def check_size(self) -> None:
         """Any thread may call this. Those that wait are taken to be as long as the last one."""
-        waiting = self._gateway.nmsgs(self._port)
+        waiting = self._block.nmsgs(self._port)
         if waiting > MAX_WAITING_PDUS or waiting * self._pdu_bytes > MAX_WAITING_BYTES:
             raise JobError(
                 f"Over {MAX_WAITING_PDUS} PDUs or {MAX_WAITING_BYTES} bytes are waiting to be "

@@ -47,7 +47,7 @@ class _PayloadSource(Block):
         runs = [list(run) for _, run in groupby(payloads, len)]
         for run in runs if self._bundle else [[each] for each in payloads]:
             self._left -= len(run)
-            self.gateway.message_port_pub(self._port, to_pdu(run, last=not self._left))
+            self.message_port_pub(self._port, to_pdu(run, last=not self._left))
 
 
 class FileSource(_PayloadSource):

@@ -1,27 +1,16 @@
-"""Bytes to and from PMTs. Their serial form is the fast way: it needs no list of numbers."""
+"""Bytes to and from PMTs."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import pmt
 
+from coopradio.blocks._gnuradio import from_vector, to_vector
 from coopradio.phy.errors import InputError
-
-_VECTOR_OPENING, _VECTOR_PADDING = b"\x0a\x00", b"\x01\x00"
-_VECTOR_HEAD_BYTES = 8
 
 MAX_SPLIT_PAYLOADS = 65536
 
 _LAST, _SPLIT, _SEQUENCE = map(pmt.intern, ("last", "split", "sequence"))
-
-
-def to_vector(data: bytes) -> Any:
-    length = len(data).to_bytes(4, "big")
-    return pmt.deserialize_str(b"".join((_VECTOR_OPENING, length, _VECTOR_PADDING, data)))
-
-
-def from_vector(vector: Any) -> bytes:
-    return bytes(pmt.serialize_str(vector)[_VECTOR_HEAD_BYTES:])
 
 
 def to_pdu(payloads: Sequence[bytes], last: bool | None = None, sequence: int | None = None) -> Any:

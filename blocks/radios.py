@@ -66,7 +66,7 @@ class RadioSink(Block):
     def handle(self, inputs: Buffers, outputs: Buffers) -> int:
         samples, first = inputs[0], self.nitems_read(0)
         place = self._fill(samples, 0)
-        for tag in self.gateway.get_tags_in_window(0, 0, len(samples), LENGTH_TAG):
+        for tag in self.get_tags_in_window(0, 0, len(samples), LENGTH_TAG):
             length = pmt.to_long(tag.value) if pmt.is_integer(tag.value) else 0
             if not 0 < length <= MAX_BURST_SAMPLES or self._burst is not None:
                 raise _untagged(f"a {LENGTH_TAG} tag of {tag.value} at sample {tag.offset}")

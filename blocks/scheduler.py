@@ -48,7 +48,7 @@ class Scheduler(Block):
             else Sender(node, node.scenario, retransmit, emulated=node.controller is not None)
         )
         self.waits = node.real_time
-        self._intake = Intake(self.gateway, self._sender)
+        self._intake = Intake(self, self._sender)
         self._asked = self._calls = self._slack = 0
         self._nodes = {node}
         self._undrained = False

@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pmt
@@ -55,7 +54,7 @@ class _StageBlock(Block):
     def process(self, inputs: Buffers) -> list[Parcel]:
         parcel, count = self._inbox.read(inputs)
         made = [self._stage.push(parcel)] if parcel else []
-        self.gateway.consume_each(count)
+        self.consume_each(count)
         return made
 
     def send(self, parcel: Parcel) -> None:
@@ -107,9 +106,9 @@ class Modulator(_StageBlock):
         if not self._outbox:
             parcel, count = self._inbox.read(inputs)
             samples, bursts = self._modulator.push(parcel or Parcel([], 0), outputs[0])
-            self.gateway.consume_each(count)
+            self.consume_each(count)
             for place, length in bursts:
-                self.gateway.add_item_tag(0, self._sent + place, *length_tag(length))
+                self.add_item_tag(0, self._sent + place, *length_tag(length))
                 self._ends.append(self._sent + place + length)
             self._sent += len(samples)
             if len(samples) <= len(outputs[0]):
@@ -157,7 +156,7 @@ class Synchroniser(_StageBlock):
 
     def process(self, inputs: Buffers) -> list[Parcel]:
         parcels = self._synchroniser.push(inputs[0])
-        self.gateway.consume_each(len(inputs[0]))
+        self.consume_each(len(inputs[0]))
         return parcels
 
 
@@ -236,13 +235,13 @@ class Decoder(_StageBlock):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1 if self._end and self._end.near else 1 + self._kept]
 
-    def handle_general_work(self, room: int, available: Sequence[int], *buffers: Any) -> int:
+    def general_work(self, inputs: Buffers, outputs: Buffers) -> int:
         """Wait, with no hold on the other blocks, for readers that are behind."""
         if self._failed():
             return DONE
-        fresh = available[0] - self._kept
+        fresh = len(inputs[0]) - self._kept
         if fresh and not self._readers.far_behind:
-            return super().handle_general_work(room, available, *buffers)
+            return super().general_work(inputs, outputs)
         if self._end and self._end.reached(fresh) and self._readers.caught_up():
             return DONE
         time.sleep(_NAP_S)
@@ -255,7 +254,7 @@ class Decoder(_StageBlock):
         parcel, count = self._inbox.read([inputs[0][kept:]], kept)
         self._kept = int(self._end is not None and self.chunk_items > 1)
         made = [self._stage.push(parcel)] if parcel else []
-        self.gateway.consume_each(count + kept - self._kept)
+        self.consume_each(count + kept - self._kept)
         return made
 
     def send(self, parcel: Parcel) -> None:
@@ -267,5 +266,5 @@ class Decoder(_StageBlock):
                 frames = zip(batch.headers, payloads, strict=True)
                 pdus = [to_pdu([each], sequence=header.sequence) for header, each in frames]
             for pdu in pdus:
-                self.gateway.message_port_pub(self._port, pdu)
+                self.message_port_pub(self._port, pdu)
         self._report(parcel)

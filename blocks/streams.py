@@ -14,8 +14,8 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
+from coopradio.blocks._gnuradio import from_vector, to_vector
 from coopradio.blocks.base import Block, Buffers
-from coopradio.blocks.pdu import from_vector, to_vector
 from coopradio.phy.errors import InputError
 from coopradio.phy.link.parcel import Batch, Parcel
 from coopradio.phy.ofdm.header import RECORD, from_records, to_records
@@ -41,7 +41,7 @@ class Outbox:
     """Items on their way to one or two output ports."""
 
     def __init__(self, block: Block) -> None:
-        self._gateway = block.gateway
+        self._block = block
         self._runs: deque[_Run] = deque()
 
     def __bool__(self) -> bool:
@@ -64,8 +64,8 @@ class Outbox:
 
     def write(self, outputs: Buffers) -> int:
         """Fill the ports as far as they have room, and return the number of items."""
-        runs, add_tag = self._runs, self._gateway.add_item_tag
-        first, place, room = self._gateway.nitems_written(0), 0, len(outputs[0])
+        runs, add_tag = self._runs, self._block.add_item_tag
+        first, place, room = self._block.nitems_written(0), 0, len(outputs[0])
         while runs and place < room and not (place and place + runs[0][3] > room):
             length, arrays, tag, _ = runs.popleft()
             if tag:
@@ -84,7 +84,7 @@ class Inbox:
     """Gathers parcels from one or two input ports."""
 
     def __init__(self, block: Block) -> None:
-        self._gateway, self._name = block.gateway, type(block).__name__
+        self._block, self._name = block, type(block).__name__
         self._tag = b""
         self._pieces: list[Buffers] = []
         self._missing = 0
@@ -108,7 +108,7 @@ class Inbox:
         return _unpack(self._tag, inputs), count
 
     def _first_tag(self, offset: int) -> bytes:
-        tags = self._gateway.get_tags_in_window(0, offset, offset + 1, TAG)
+        tags = self._block.get_tags_in_window(0, offset, offset + 1, TAG)
         if not tags:
             raise InputError(
                 f"The {self._name} block was given items with no {TAG} tag. Feed it from the stage "

@@ -15,9 +15,7 @@ from pathlib import Path
 from threading import Event, Lock, Thread, main_thread
 from typing import Any
 
-from gnuradio import gr
-
-from coopradio.blocks import failure
+from coopradio.blocks import _gnuradio, failure
 from coopradio.blocks.base import Block
 from coopradio.blocks.pdu import count_payloads
 from coopradio.blocks.wiring import Wiring
@@ -39,7 +37,8 @@ class Supervisor:
     """Watches one run of a top block that holds `blocks`, some of which are ours."""
 
     def __init__(self, top: Any, blocks: list[Any]) -> None:
-        self._top, self._wiring = top._impl, Wiring(top._impl, blocks)
+        self._top = top.to_basic_block()
+        self._wiring = Wiring(self._top, blocks)
         self._ours = [block for block in blocks if isinstance(block, Block)]
         self._thread = Thread(target=self._watch, name="supervisor", daemon=True)
         self._closed, self._closing, self._stopping = Event(), Lock(), Lock()
@@ -79,7 +78,7 @@ class Supervisor:
     def stop(self) -> None:
         """Only once: a second stop aborts the program if it finds a Message Strobe stopping."""
         if self._stopping.acquire(blocking=False):
-            gr.top_block_stop_unlocked(self._top)
+            _gnuradio.stop(self._top)
 
     @property
     def stopping(self) -> bool:
@@ -91,7 +90,7 @@ class Supervisor:
 
     def stop_and_wait(self) -> None:
         self.stop()
-        gr.top_block_wait_unlocked(self._top)
+        _gnuradio.wait(self._top)
         self.close()
 
     def _fail(self, error: BaseException) -> None:

@@ -88,7 +88,7 @@ class UdpSource(Block):
             while self._wanted and self._waiting:
                 self._wanted -= 1
                 pdu = to_pdu([self._waiting.popleft()])
-                self.gateway.message_port_pub(self._port, pdu)
+                self.message_port_pub(self._port, pdu)
 
 
 class UdpSink(Block):

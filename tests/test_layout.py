@@ -1,5 +1,6 @@
 """Imports run down the layers only, and no node can see the emulated channel."""
 
+import re
 import sys
 from fnmatch import fnmatch
 
@@ -100,3 +101,14 @@ def test_a_planted_import_is_caught(path, text):
 def test_words_about_the_emulator_are_not_imports():
     text = '"""Unlike coopradio.phy.channel, ..."""\nfrom coopradio.phy import plan\nchannel = 1'
     assert leaks(GRAPH.with_file("phy/link/new.py", text)) == {}
+
+
+def test_private_parts_of_libraries_stay_in_their_two_files():
+    private = re.compile(
+        r"numba\.core(?! import (event|cgutils)$)|\b_nrt\b|\._cache(_file)?\b"
+        r"|\._impl\b|\.gateway\b|_unlocked\b|handle_general_work|system_handler|serialize_str",
+        re.MULTILINE,
+    )
+    files = (file for layer in [*MAY_USE, "cli"] for file in (ROOT / layer).rglob("*.py"))
+    found = {str(file.relative_to(ROOT)) for file in files if private.search(file.read_text())}
+    assert found == {"phy/_numba.py", "blocks/_gnuradio.py"}
