@@ -28,8 +28,8 @@ _BLOCK = 16
 _GUARD, _NEIGHBOURS = 2, 4  # blocks on either side: those that an impulse may fill, then its peers
 _BLANKING_REACH = (_GUARD + _NEIGHBOURS + 1) * _BLOCK
 _IMPULSE = 6.0  # a block's power over that of its peers on both sides
-# The spectral kurtosis of noise is 2, of our bursts 2.5, and of most of those in fading under 6.
-_PEAKY = 6.0
+# The spectral kurtosis of noise is 2, of our bursts 2.5, and of most of those in fading under 7.
+_PEAKY = 7.0
 _ALIKE = 0.12  # the three squared correlations, of which our own band gives 0.03
 _BROAD_BINS = 8
 _STRONG_DC = 16.0  # over all else. The detector takes out less by itself, even if it drifts
@@ -59,7 +59,9 @@ class Screen(NamedTuple):
         """
         hop = self.frame // 2
         skipped = -first % hop
-        peaky = _peaky(samples[skipped:], *_fft_tables(hop))
+        peaky, calm = _inspect(samples, skipped, -first % _BLOCK, *_fft_tables(hop))
+        if calm:
+            return samples
         screened = samples
         if len(hit := np.flatnonzero(peaky[:-1] | peaky[1:])):
             screened = samples.copy()
@@ -92,6 +94,15 @@ def _loud_part(rows: Complexes) -> Complexes:
         loud = with_neighbours(loud, 1) & raised
     spectra *= loud
     return windowed(spectra)
+
+
+@kernel
+def _inspect(
+    samples: Complexes, first_run: int, first_block: int, turns: Complexes, order: Indices
+) -> tuple[NDArray[np.bool_], bool]:
+    """Which runs are peaky, and whether there is neither such a run nor an impulse."""
+    peaky = _peaky(samples[first_run:], turns, order)
+    return peaky, not (peaky.any() or len(_impulses(samples[first_block:])[0]))
 
 
 @kernel

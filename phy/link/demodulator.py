@@ -35,9 +35,8 @@ class _Heard(NamedTuple):
     w: Floats
     snr: Floats
     offsets: Reals
-    disturbed: NDArray[np.bool_]
     spikes: Reals
-    moved: NDArray[np.bool_]
+    unsteady: NDArray[np.bool_]
 
     def take(self, rows: Indices, other: "_Heard") -> None:
         ours: Any
@@ -73,10 +72,11 @@ class Demodulator(Stage):
         # Once decoded, the header is training too.
         known, found = head_symbols(grid, headers), station.look_up(batch)
         heard = self._demodulate(batch, known, found, thorough=False)
-        if grid.spread and len(rows := np.flatnonzero(heard.disturbed | heard.moved)):
+        if grid.spread and len(rows := np.flatnonzero(heard.unsteady)):
             heard.take(rows, self._demodulate(batch.rows(rows), known[rows], found))
-        for row in np.flatnonzero(heard.spikes > _FAINT).tolist():
-            self._suppress(heard, row, batch.rows([row]), known[[row]], found)
+        for row, spike in enumerate(heard.spikes.tolist()):
+            if spike > _FAINT:
+                self._suppress(heard, row, batch.rows([row]), known[[row]], found)
         for start, snr in zip(starts, heard.snr, strict=True) if station.on_link else ():
             station.on_link(LinkReport(sender, station.address, start + samples.shape[1], snr))
         if not found:
@@ -97,8 +97,11 @@ class Demodulator(Stage):
             seen = self._read(tracker, batch.headers, *found)
         else:
             seen = tracker.read(0, self._undecided)
-        flags = tracker.disturbed, tracker.spikes, tracker.moved
-        return _Heard(seen.z, seen.w, tracker.snr, tracker.offsets, *flags)
+        # Only SC-FDE has a more thorough way to be read.
+        unsteady = (
+            tracker.disturbed | tracker.moved if self._grid.spread else np.zeros(len(seen.z), bool)
+        )
+        return _Heard(seen.z, seen.w, tracker.snr, tracker.offsets, tracker.spikes, unsteady)
 
     def _suppress(
         self, heard: _Heard, row: int, burst: Batch, known: Complexes, found: _Found

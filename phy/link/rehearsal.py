@@ -56,6 +56,7 @@ def rehearse(network: Network, node: int) -> None:
     if node == DESTINATION:
         hear(Station(network, DESTINATION), np.concatenate(sent))
     if node != SOURCE:
+        Synchroniser(Station(network, node)).push(_jammed(sent[1]))
         list(suppressions(network.grid, _jammed(sent[1]), 0.0, np.ones(network.grid.used_carriers)))
 
 

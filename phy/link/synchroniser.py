@@ -19,6 +19,7 @@ from coopradio.phy.ofdm.training import preamble
 # Far above any real signal, and low enough that a sample's power does not overflow.
 _MAX_SAMPLE = 1e19
 _LEAST_CARRIER_SNR = 0.25
+_NO_SNRS = np.zeros((0, 0), np.float32)
 
 
 class Synchroniser:
@@ -79,9 +80,11 @@ class Synchroniser:
         headers, tracker = self._read_heads(heads, offsets)
         firsts = (starts + self._first).tolist()
         # An interferer pulls the tracker's offset, whereas acquisition saw the screened stream.
-        refined = np.where(tracker.spikes < 1, tracker.offsets, offsets)
+        refined = tracker.offsets
+        if max(tracker.spikes.tolist()) >= 1:
+            refined = np.where(tracker.spikes < 1, refined, offsets)
         found = zip(headers, firsts, refined.tolist(), strict=True)
-        snrs = tracker.snr
+        snrs = tracker.snr if None in headers else _NO_SNRS
         for row, (header, start, offset) in enumerate(found):
             if header is None:
                 flat = np.ones(grid.used_carriers)

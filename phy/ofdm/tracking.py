@@ -56,10 +56,9 @@ class Tracker:
         self._grid, self._samples, self._offsets = grid, samples, offsets
         self._tables, self._thorough = tables(grid), thorough
         self._next, width = known.shape[1], len(self._tables.frequencies)
-        self._kept = np.ones(
-            (len(samples), 0 if kept is None else kept.shape[1], width), np.float32
-        )
+        self._kept = np.empty((len(samples), 0, width), np.float32)
         if kept is not None:
+            self._kept = np.ones((*kept.shape[:2], width), np.float32)
             self._kept[..., : grid.used_carriers] = kept
         self._work, self._loops = start_all(
             samples, offsets, known, self._kept, bases(grid), self._tables
@@ -85,7 +84,7 @@ class Tracker:
     def spikes(self) -> Reals:
         """For each burst, the most that an interferer seems to have put in a cell, over the
         signal's level. It is 0 for none, and in the payload only 1 and more is told from fading."""
-        return self._loops[:, FRONT, SPIKE].copy()
+        return self._loops[:, FRONT, SPIKE]
 
     @property
     def moved(self) -> NDArray[np.bool_]:
