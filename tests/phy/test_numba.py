@@ -21,6 +21,8 @@ def test_code_on_disk_is_used_only_with_the_stamp_that_it_was_kept_with(tmp_path
         assert compiled(2) == 4
         return sum(compiled.stats.cache_hits.values())
 
+    # If an earlier test changed the environment, compiling would reload it and undo the patch.
+    numba.config.reload_config()
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     assert [hits("old"), hits("old")] == [0, 1], f"{CHANGED}: Dispatcher._cache"
     assert hits("new") == 0, f"{CHANGED}: FunctionCache._cache_file._version"
