@@ -115,13 +115,16 @@ class Demodulator(Stage):
             )
             # Cancelling a tone takes some of the signal under it too, so planners should see it.
             snr = again.snr[0] / (1 + again.snr[0] * cleaner.over_signal(grid, offset))
-            # Each symbol keeps its best reading, as a peak of the channel can pass for an
-            # interferer. But a reading that a true one spoilt overrates itself, and so goes.
             gained = _capacity(again.w[0], grid.spread) - _capacity(heard.w[row], grid.spread)
-            spoilt = not number and (bool(cleaner.tones) or gained.sum() > 0)
-            better = (gained > 0) & (not number or gained.sum() > 0) | spoilt
+            first, gains_overall = number == 0, gained.sum() > 0
+            if first:
+                # A peak of the channel can pass for an interferer, so each symbol keeps its better
+                # reading. But one that a true interferer spoilt overrates itself, and goes whole.
+                better = (gained > 0) | gains_overall | bool(cleaner.tones)
+            else:
+                better = (gained > 0) & gains_overall
             heard.z[row, better], heard.w[row, better] = again.z[0, better], again.w[0, better]
-            if (cleaner.tones and not number) or _capacity(snr) > _capacity(heard.snr[row]):
+            if (first and cleaner.tones) or _capacity(snr) > _capacity(heard.snr[row]):
                 heard.snr[row], heard.offsets[row] = snr, again.offsets[0]
 
     def _ceiling(self, found: _Found) -> Reals:

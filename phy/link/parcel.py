@@ -48,8 +48,8 @@ class Batch(NamedTuple):
 
     def rows(self, which: Sequence[int] | Indices) -> "Batch":
         """Some of the bursts, with a copy of their values."""
-        bursts = self.bursts()
-        return Batch.of([bursts[row] for row in which], self.values[which])
+        bursts = [Burst(self.headers[row], self.starts[row], self.offsets[row]) for row in which]
+        return Batch.of(bursts, self.values[which])
 
     def bursts(self) -> list[Burst]:
         return list(map(Burst, self.headers, self.starts, self.offsets))

@@ -56,8 +56,9 @@ def rehearse(network: Network, node: int) -> None:
     if node == DESTINATION:
         hear(Station(network, DESTINATION), np.concatenate(sent))
     if node != SOURCE:
-        Synchroniser(Station(network, node)).push(_jammed(sent[1]))
-        list(suppressions(network.grid, _jammed(sent[1]), 0.0, np.ones(network.grid.used_carriers)))
+        jammed = _jammed(sent[1])
+        Synchroniser(Station(network, node)).push(jammed)
+        list(suppressions(network.grid, jammed, 0.0, np.ones(network.grid.used_carriers)))
 
 
 def _jammed(burst: Complexes) -> Complexes:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from coopradio.phy.interference import stft
 from coopradio.phy.kernel import Complexes, Floats, Indices, Reals
 
 Mask = NDArray[np.bool_]
@@ -71,7 +72,7 @@ def examine(frames: Complexes, follows: Mask) -> Sightings:
     parts = frames.view(np.float32)
     scale = max(float(parts.max()), -float(parts.min()), float(_LEAST_POWER))
     frames = _without_dc(_dithered((parts / np.float32(scale)).view(np.complex64)))
-    spectra = _power(fft.fft(frames * _UNIT_WINDOW, overwrite_x=True)) + _LEAST_POWER
+    spectra = stft.power(fft.fft(frames * _UNIT_WINDOW, overwrite_x=True)) + _LEAST_POWER
     floors, levels = _levels(spectra)
     frame, peak, power, lag_one = _find_lines(spectra, floors, levels)
     impulses = _find_impulses(frames, follows, float(floors.min()))
@@ -135,7 +136,7 @@ def _find_lines(spectra: Floats, floors: Reals, level: Reals) -> Lines:
 def _find_impulses(frames: Complexes, follows: Mask, least_floor: float) -> Impulses:
     """Short, white and loud stretches, by a top-hat filter on the power."""
     samples = frames.reshape(-1, _CELL_SAMPLES)
-    power = _power(samples)
+    power = stft.power(samples)
     cells = np.einsum("cn->c", power).astype(float) / _CELL_SAMPLES
     background = np.maximum(ndimage.grey_opening(cells, _LONGEST_IMPULSE_CELLS + 1), least_floor)
     loud = ndimage.maximum_filter1d(cells > 2 * _IMPULSE_FACTOR * background, 3)
@@ -175,7 +176,3 @@ def sums(groups: Indices, values: NDArray[Any], count: int) -> NDArray[Any]:
     if np.iscomplexobj(values):
         return totals + 1j * np.bincount(groups, values.imag, count)
     return totals
-
-
-def _power(values: Complexes) -> Floats:
-    return values.real**2 + values.imag**2
